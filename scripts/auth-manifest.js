@@ -39,12 +39,17 @@ const PEERS = {
 };
 const OPTIONAL_PEERS = {
   '@grpc/grpc-js': '^1.10.0',
+  '@nestjs/bullmq': '^11.0.0 || ^12.0.0',
   '@nestjs/microservices': '^11.0.0 || ^12.0.0',
   '@nestjs/passport': '^11.0.0 || ^12.0.0',
   '@nestjs/swagger': '^11.0.0 || ^12.0.0',
   '@nestjs/websockets': '^11.0.0 || ^12.0.0',
+  bullmq: '^5.0.0 || ^6.0.0',
+  'graphql-ws': '^6.0.0',
   httpntlm: '^1.8.13',
   ioredis: '^5.6.0 || ^6.0.0',
+  'socket.io': '^4.6.0',
+  ws: '^8.0.0',
 };
 
 /**

@@ -1,11 +1,6 @@
-import { readFileSync } from 'node:fs';
-import base from '../../jest.config.js';
+import { pinnedConfig } from '../runner/pinned-config.js';
 
-const { dependencies } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
-
-export default {
-  ...base,
-  rootDir: '../..',
+export default pinnedConfig(import.meta.url, {
   roots: ['test/library', 'test/channels', 'test/slow'],
   testPathIgnorePatterns: [
     // It uploads files to Fastify through a module that Nest 11 does not have.
@@ -13,11 +8,4 @@ export default {
     // These are about Redis, browsers and the apps, which run on Nest 12.
     'test/slow/(?!memory-limits)',
   ],
-  // The bundled packages hold Nest 12.
-  setupFiles: [],
-  maxWorkers: 2,
-  moduleNameMapper: {
-    [`^(${Object.keys(dependencies).join('|')})(/.*)?$`]: '<rootDir>/test/nest11/node_modules/$1$2',
-    ...base.moduleNameMapper,
-  },
-};
+});

@@ -1,0 +1,8 @@
+const OF_LIBRARY =
+  'authenticators|caller-kinds|graphql|inbound|own-filters|own-login|passport|testing-module|unenforced-rules';
+
+/** The tests of who gets in: those of the channels, and the library's of its guards. */
+export const GUARD_TESTS = [
+  '<rootDir>/test/channels/*.spec.ts',
+  `<rootDir>/test/library/@(${OF_LIBRARY}).spec.ts`,
+];
