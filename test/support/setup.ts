@@ -4,6 +4,7 @@ import { jest } from '@jest/globals';
 import fc from 'fast-check';
 import { resetClock } from './clock.js';
 import { cleanUp, openTest } from './clean-up.js';
+import { TEST_TIMEOUT } from './generated.js';
 
 // Before Node 24.9 Jest cannot `require` an ES module, so those that packages require are handed in.
 for (const [user, name] of [
@@ -18,6 +19,7 @@ for (const [user, name] of [
 // Jest's hundred frames are collected for each `expect` and each refusal.
 Error.stackTraceLimit = 15;
 fc.configureGlobal({ seed: 20_261_220 });
+if (TEST_TIMEOUT) jest.setTimeout(TEST_TIMEOUT);
 
 beforeEach(openTest);
 afterEach(async () => {

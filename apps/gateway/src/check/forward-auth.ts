@@ -1,4 +1,4 @@
-import { andThen, atEndOfTurn, type MaybePromise } from '@baton/auth/private/base';
+import { andThen, atEndOfTurn, isThenable, type MaybePromise } from '@baton/auth/private/base';
 import { spanRequest } from '@baton/auth/private/proxy';
 import { AuthRuntime, callOf, scopes } from '@baton/auth/private/server';
 import {
@@ -27,7 +27,7 @@ export class ForwardAuth implements RequestHandler {
     scopes.run(scope, () => {
       try {
         const judging = this.#judge(request, reply);
-        if (judging instanceof Promise) judging.catch(fail);
+        if (isThenable(judging)) judging.catch(fail);
       } catch (error) {
         fail(error);
       }

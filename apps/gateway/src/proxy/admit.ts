@@ -1,4 +1,4 @@
-import type { MaybePromise } from '@baton/auth/private/base';
+import { isThenable, type MaybePromise } from '@baton/auth/private/base';
 import { callOf, type AuthRuntime } from '@baton/auth/private/server';
 import type { ServedReply, ServedRequest } from '@baton/service';
 import type { Routed } from '../routes/routes.js';
@@ -17,7 +17,7 @@ export function admit(
   };
   try {
     const admission = auth.gate.admit(callOf(request), routed.rules);
-    return admission instanceof Promise ? admission.then(() => true, refuse) : true;
+    return isThenable(admission) ? admission.then(() => true, refuse) : true;
   } catch (refusal) {
     return refuse(refusal);
   }

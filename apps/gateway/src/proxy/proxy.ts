@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { AuthError } from '@baton/auth';
-import { atEndOfTurn, type Cancellation } from '@baton/auth/private/base';
+import { atEndOfTurn, isThenable, type Cancellation } from '@baton/auth/private/base';
 import {
   auditRefusal,
   hangUpOf,
@@ -46,7 +46,7 @@ class ProxiedRequest {
       if (this.request.socket.destroyed) throw new AuthError('client_closed');
       const routed = current.routes.find(this.request, this.reply);
       const admitted = admit(routed, this.request, this.reply, this.auth);
-      if (admitted instanceof Promise)
+      if (isThenable(admitted))
         admitted.then((isIn) => isIn && this.#send(routed)).catch(this.#fail);
       else if (admitted) this.#send(routed);
     } catch (error) {

@@ -1,4 +1,7 @@
+import { types } from 'node:util';
 import { isObservable, Observable, type Observer } from 'rxjs';
+import { isThenable } from '../base/maybe-promise.js';
+import { facade } from '../base/overlay.js';
 import type { Caller } from './caller.js';
 import { scopes, type Scope } from './scope.js';
 
@@ -23,9 +26,13 @@ export class CallerContext {
 /** An observable does its work when it is subscribed to, so the scope has to cover that too. */
 export function runIn<T>(scope: Scope, work: () => T): T {
   const result = scopes.run(scope, work);
-  return result instanceof Promise
-    ? (result.then((value: unknown) => subscribedIn(scope, value)) as T)
-    : subscribedIn(scope, result);
+  if (!isThenable(result)) return subscribedIn(scope, result);
+  const settled = (): Promise<unknown> =>
+    scopes.run(scope, async () => subscribedIn(scope, await result));
+  if (types.isPromise(result)) return settled() as T;
+  // A query builder starts when it is awaited, and can be added to until then.
+  const then: Promise<unknown>['then'] = (...handlers) => settled().then(...handlers);
+  return facade(result, { then });
 }
 
 function subscribedIn<T>(scope: Scope, source: T): T {

@@ -1,7 +1,7 @@
 import type { Span } from '@opentelemetry/api';
 import { Observable, Subscription } from 'rxjs';
 import { isObject, textOf } from '../base/json.js';
-import { andThen } from '../base/maybe-promise.js';
+import { andThen, isThenable } from '../base/maybe-promise.js';
 import { reasonOf } from '../base/reason.js';
 import { scopes, type Scope } from '../caller/scope.js';
 import { AuthError } from '../errors/auth.error.js';
@@ -123,7 +123,7 @@ export function answeredCall<Reply>(
     const attempt = (isFirst: boolean): void => {
       try {
         const sending = andThen(target.headersFor(pending), (attached) => send(attached, isFirst));
-        if (sending instanceof Promise) sending.catch(fail);
+        if (isThenable(sending)) sending.catch(fail);
       } catch (error) {
         fail(error);
       }

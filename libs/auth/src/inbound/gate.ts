@@ -1,4 +1,4 @@
-import { andThen, type MaybePromise } from '../base/maybe-promise.js';
+import { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
 import type { Caller } from '../caller/caller.js';
 import { AuthError, openError } from '../errors/auth.error.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
@@ -27,7 +27,7 @@ function severalTokens(): AuthError {
 function attempt(find: () => MaybePromise<Caller | undefined>): MaybePromise<Identity> {
   try {
     const found = find();
-    if (!(found instanceof Promise)) return { caller: found };
+    if (!isThenable(found)) return { caller: found };
     return found.then(
       (caller) => ({ caller }),
       (failure: unknown) => ({ failure }),

@@ -19,6 +19,6 @@ export * as option from '../base/options/values.js';
 export { readOrCreate } from '../base/read-or-create.js';
 export { reasonOf } from '../base/reason.js';
 export { Secret } from '../base/secret.js';
-export { andThen, type MaybePromise } from '../base/maybe-promise.js';
+export { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
 export { remembering } from '../base/remembering.js';
 export { atEndOfTurn } from '../base/end-of-turn.js';

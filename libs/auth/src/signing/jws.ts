@@ -12,7 +12,6 @@ function signingWith(key: KeyObject, alg: string): Sign {
   // RFC 7518 §3.4 has ECDSA's two numbers side by side, not in DER.
   const options = { key, dsaEncoding: 'ieee-p1363' } as const;
   if (alg === 'ES256') return (input) => createSign(digest).update(input, 'latin1').sign(options);
-  // Not `promisify`: under Jest its promise is no `instanceof Promise`.
   return (input) =>
     new Promise((resolve, reject) =>
       sign(digest, Buffer.from(input), options, (error, signature) =>

@@ -1,6 +1,7 @@
 import type { ExecutionContext, INestApplication } from '@nestjs/common';
 import { MetadataScanner, ModulesContainer } from '@nestjs/core';
 import type * as Swagger from '@nestjs/swagger';
+import { isThenable } from '../../base/maybe-promise.js';
 import type { AuthSettings } from '../../auth.options.js';
 import { AuthRuntime } from '../../auth.runtime.js';
 import { requirePeer } from '../../base/optional-peer.js';
@@ -23,7 +24,7 @@ function documentedRules(
   const context = { getClass: () => type, getHandler: () => handler, getType: () => 'http' };
   try {
     const rules = rulesOf(context as ExecutionContext, settings);
-    if (!(rules instanceof Promise)) return rules;
+    if (!isThenable(rules)) return rules;
     rules.catch(() => undefined);
   } catch {
     // An `isPublic` that needs a request cannot be asked here, and the handler is shown as closed.

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { CanceledError, type AxiosHeaders, type AxiosInstance, type AxiosResponse } from 'axios';
+import { isThenable } from '../../../base/maybe-promise.js';
 import { Cancellation } from '../../../base/cancellation.js';
 import { HOP_BY_HOP } from '../../../base/http/hop-by-hop.js';
 import { onlyReads } from '../../../base/http/methods.js';
@@ -101,7 +102,7 @@ export async function sendThrough(
     // After an upload the time that is left says nothing about the target.
     const reading = responseData(reply, config, scope, body ? Date.now() + timeout : endsAt);
     const response: AxiosResponse<unknown> = {
-      data: reading instanceof Promise ? await reading : reading,
+      data: isThenable(reading) ? await reading : reading,
       status: reply.status,
       statusText: reply.statusText,
       headers: reply.headers,

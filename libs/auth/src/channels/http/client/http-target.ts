@@ -1,6 +1,6 @@
 import type { Span } from '@opentelemetry/api';
 import type { Dispatcher } from 'undici';
-import { andThen, type MaybePromise } from '../../../base/maybe-promise.js';
+import { andThen, isThenable, type MaybePromise } from '../../../base/maybe-promise.js';
 import { fingerprint } from '../../../base/secret.js';
 import type { Scope } from '../../../caller/scope.js';
 import { AuthError } from '../../../errors/auth.error.js';
@@ -136,7 +136,7 @@ export class HttpTarget {
     if (trace) headers.push('x-request-id', trace.requestId);
     if (trace?.tracestate) headers.push('tracestate', trace.tracestate);
     const pending = this.headersFor(call);
-    return pending instanceof Promise
+    return isThenable(pending)
       ? pending.then((attached) => this.#sendWith(call, headers, attached))
       : this.#sendWith(call, headers, pending);
   }
