@@ -15,3 +15,9 @@ export interface InboundRequest {
   /** A trusted proxy's `X-Forwarded-Prefix`, where the server knows it. */
   readonly forwardedPrefix?: string | undefined;
 }
+
+/** The host and port that a request names, or nothing. Fastify 4 has them in `hostname`. */
+export function hostOf(request: InboundRequest): string | undefined {
+  const host: unknown = request.host ?? Reflect.get(request, 'hostname');
+  return typeof host === 'string' && host !== '' ? host : undefined;
+}

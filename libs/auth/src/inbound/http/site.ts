@@ -1,7 +1,7 @@
 import { basePathOf, hasDotSegment, isUnder, pathOf } from '../../base/http/paths.js';
 import { remembering } from '../../base/remembering.js';
 import { AuthError, openError } from '../../errors/auth.error.js';
-import type { InboundRequest } from './request.js';
+import { hostOf, type InboundRequest } from './request.js';
 
 /** The URL by which a client reached this service, with no final slash. */
 export type SiteOf = (request: InboundRequest) => string;
@@ -22,8 +22,8 @@ export function siteFrom(publicUrl: string | undefined): SiteOf {
   const originOf = remembering((address: string) => URL.parse(address)?.origin);
   return (request) => {
     if (publicUrl !== undefined) return publicUrl;
-    const { protocol, host } = request;
-    const origin = /^https?$/.test(protocol) && originOf(`${protocol}://${host}`);
+    const [{ protocol }, host] = [request, hostOf(request)];
+    const origin = host && /^https?$/.test(protocol) && originOf(`${protocol}://${host}`);
     if (!origin) throw new AuthError('invalid_request', 'the request names no valid host');
     return origin + strippedPrefixOf(request);
   };
