@@ -66,10 +66,25 @@ describe('the check port', () => {
     ['/read', { 'x-forwarded-method': 'POST' }, '405 method_not_allowed'],
     ['/', { 'x-forwarded-method': 'get' }, '400 invalid_request'],
     ['/', { x_user_id: 'root' }, '400 invalid_request'],
+    ['/', { 'x-original-url': 'http://app.test/admin' }, '400 invalid_request'],
+    ['/', { 'x-original-url': 'http://admin.test/' }, '400 invalid_request'],
+    ['/', { 'x-original-url': ['/', '/admin'] }, '400 invalid_request'],
+    ['/', { 'x-original-uri': '/admin' }, '400 invalid_request'],
+    ['/', { 'x-original-method': 'DELETE' }, '400 invalid_request'],
+    ['/', { 'x-original-host': 'admin.test' }, '400 invalid_request'],
     [['/assets', '/admin'], {}, '400 invalid_request'],
     [undefined, {}, '400 invalid_request'],
   ])('refuses %j with %j', async (uri, headers, expected) => {
     expect(await outcome(check(uri, { token, headers }))).toBe(expected);
+  });
+
+  it('takes further descriptions that agree', async () => {
+    const headers = {
+      'x-original-url': 'https://APP.test:8443/orders?a=%2F',
+      'x-original-uri': '/orders?a=%2F',
+      'x-original-method': 'GET',
+    };
+    expect(await outcome(check('/orders?a=%2F', { token, headers }))).toBe('200');
   });
 
   it("finds a token in the client's query", async () => {
@@ -90,6 +105,34 @@ describe('the check port', () => {
       'x-forwarded-uri': '/',
     };
     expect((await gateway.call('/', { token, headers })).headers.authorization).toBeUndefined();
+  });
+});
+
+describeWith(['nginx'], 'an nginx that describes requests as ingress-nginx does', () => {
+  it('lets no client describe its own request', async () => {
+    const port = await freePort();
+    const { target, checkPort } = await startManual(`http://127.0.0.1:${port}`);
+    const url = await startNginx(
+      port,
+      `location / { auth_request /_auth; proxy_pass ${target.url}; }
+      location = /_auth {
+        internal;
+        proxy_pass http://127.0.0.1:${checkPort};
+        proxy_set_header X-Original-URL $scheme://$http_host$request_uri;
+        proxy_set_header X-Original-Method $request_method;
+      }`,
+    );
+    const headers = {
+      'x-forwarded-method': 'GET',
+      'x-forwarded-host': `127.0.0.1:${port}`,
+      'x-forwarded-uri': '/assets',
+      'x-original-url': '/assets',
+    };
+    // To nginx, a check's 400 is a 500.
+    expect((await call(url, '/admin', { headers })).status).toBe(500);
+    expect((await call(url, '/assets', { method: 'DELETE', headers })).status).toBe(500);
+    expect(target.calls).toEqual([]);
+    expect((await call(url, '/assets', { headers })).status).toBe(200);
   });
 });
 
