@@ -65,7 +65,7 @@ export async function startService(
   server.server.maxHeadersCount = 0;
   const trusts = trustIn(settings.trustProxy);
   if (trusts) believePrefix(server, trusts);
-  const observe = accessLog(log, metrics, base);
+  const observe = accessLog(log, metrics);
   // Hooks run in the order they are added, and these come before any of the app's.
   observeRequests(server, observe);
   if (settings.cors) await allowOrigins(server, settings.cors);

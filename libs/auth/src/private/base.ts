@@ -1,6 +1,7 @@
 // The ground floor: values, files and config parsing that know nothing of identity.
 export { Cancellation } from '../base/cancellation.js';
 export { HOP_BY_HOP, namedByConnection } from '../base/http/hop-by-hop.js';
+export { onlyReads } from '../base/http/methods.js';
 export {
   basePathOf,
   decodeFully,

@@ -1,9 +1,10 @@
 import type { ServerResponse } from 'node:http';
-import { pathOf, withoutBase } from '@baton/auth/private/base';
+import { pathOf } from '@baton/auth/private/base';
 import { callOf } from '@baton/auth/private/server';
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
 import type { ServedRequest } from '../server/plain-request.js';
+import { isProbe, noteProbe } from '../server/probes.js';
 import type { Metrics } from './metrics.js';
 import { requestLines } from './request-line.js';
 
@@ -16,18 +17,11 @@ declare module 'fastify' {
 /** Stands for an answer that was never completed. */
 const CUT_SHORT = 499;
 
-export function isProbe(url: string): boolean {
-  return url === '/health/live' || url === '/health/ready';
-}
-
 /** Is told of each request as it arrives. */
 export type Observe = (request: ServedRequest, response: ServerResponse) => void;
 
-/**
- * One line and one observation for each request. The query is left out: it can hold secrets.
- * @param base the path of `auth.publicUrl`
- */
-export function accessLog(log: Logger, metrics: Metrics | undefined, base: string): Observe {
+/** One line and one observation for each request. The query is left out: it can hold secrets. */
+export function accessLog(log: Logger, metrics: Metrics | undefined): Observe {
   const write = requestLines(log);
   return (request, response) => {
     const started = performance.now();
@@ -46,7 +40,7 @@ export function accessLog(log: Logger, metrics: Metrics | undefined, base: strin
         ms,
         subject: caller?.subject,
       };
-      if (isProbe(withoutBase(url, base))) log.debug(line, 'request');
+      if (isProbe(request)) log.debug(line, 'request');
       else write(line);
       metrics?.served(routeName, method, status, ms / 1000);
     });
@@ -57,6 +51,7 @@ export function observeRequests(server: FastifyInstance, observe: Observe): void
   server.decorateRequest('routeName', undefined);
   server.addHook('onRequest', (request, reply, done) => {
     request.routeName = request.routeOptions.url;
+    noteProbe(request, request.routeName);
     observe(request, reply.raw);
     done();
   });

@@ -27,7 +27,7 @@ export function createCheckServer(
     let refusal: unknown;
     try {
       request = describedRequest(request, runtime);
-      refusal = limit?.(request);
+      refusal = limit?.(request, response);
     } catch (error) {
       refusal = error;
     }

@@ -14,6 +14,7 @@ import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { ServerSettings } from '../config/server.options.js';
 import { answerClientError } from './client-errors.js';
+import { trustIn } from './trusted-proxies.js';
 
 const MAX_HEADER_BYTES = 32 * 1024;
 /** Longer than the minute for which load balancers commonly keep an idle connection. */
@@ -86,10 +87,10 @@ export function createAdapter(
   runtime: () => AuthRuntime,
   base: string,
 ): FastifyAdapter {
-  const { tls, trustProxy } = settings;
+  const { tls } = settings;
   const node = nodeLimits(settings);
   const common = {
-    trustProxy,
+    trustProxy: trustIn(settings.trustProxy) ?? false,
     requestTimeout: node.requestTimeout,
     bodyLimit: MAX_JSON_BYTES,
     keepAliveTimeout: KEEP_ALIVE,

@@ -1,27 +1,23 @@
-import { isIPv6 } from 'node:net';
+import type { ServerResponse } from 'node:http';
 import { AuthError, type InboundRequest } from '@baton/auth';
-import { withoutBase } from '@baton/auth/private/base';
+import { pathOf, withoutBase } from '@baton/auth/private/base';
 import type { AuthRuntime } from '@baton/auth/private/server';
 import type { FastifyInstance } from 'fastify';
 import type { ServerSettings } from '../config/server.options.js';
-import { isProbe } from '../observe/access-log.js';
+import { networkOf } from './addresses.js';
+import { PasswordChecks } from './password-checks.js';
+import { isProbe } from './probes.js';
 import { RateWindows } from './rate-windows.js';
 
 type Settings = NonNullable<ServerSettings['rateLimit']>;
 
 /** Counts a request if it goes by its address, and gives the refusal if it is one too many. */
-export type AddressLimit = (request: InboundRequest) => AuthError | undefined;
+export type AddressLimit = (
+  request: InboundRequest,
+  response: ServerResponse,
+) => AuthError | undefined;
 
-/** One host commonly owns a whole IPv6 /64, so that is what counts as an address. */
-function networkOf(ip = ''): string {
-  if (!isIPv6(ip) || ip.includes('.')) return ip.replace(/^::ffff:/i, '');
-  const [head = [], tail = []] = ip.split('::').map((half) => half.split(':').filter(Boolean));
-  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
-  return groups
-    .slice(0, 4)
-    .map((group) => parseInt(group, 16))
-    .join(':');
-}
+const LOGIN = /^\/auth\/(login|callback)$/;
 
 /** By address, before any credential is looked at; or by caller, with the rest counted by address. */
 export function limitRate(
@@ -32,12 +28,14 @@ export function limitRate(
   base: string,
 ): AddressLimit {
   let windows: RateWindows | undefined;
-  const count = (request: InboundRequest, key = networkOf(request.ip)): AuthError | undefined => {
-    const wait = isProbe(withoutBase(request.originalUrl, base)) ? 0 : windows?.take(key);
-    if (!wait) return undefined;
-    return new AuthError('rate_limited', `more than ${max} requests in the window`, {
+  const passwords = new PasswordChecks();
+  const tooMany = (wait: number): AuthError =>
+    new AuthError('rate_limited', `more than ${max} requests in the window`, {
       retryAfter: Math.ceil(wait / 1000),
     });
+  const count = (request: InboundRequest, key = networkOf(request.ip)): AuthError | undefined => {
+    const wait = isProbe(request) ? 0 : windows?.take(key);
+    return wait ? tooMany(wait) : undefined;
   };
   server.addHook('onReady', () => {
     const {
@@ -53,20 +51,34 @@ export function limitRate(
     );
     if (by !== 'caller') return;
     gate.add(({ request }, caller) => {
-      const refusal = request && count(request, caller && `${caller.issuer} ${caller.subject}`);
+      if (!request) return;
+      const tried = passwords.end(request);
+      const refusal = count(request, caller ? `${caller.issuer} ${caller.subject}` : tried);
       if (refusal) throw refusal;
     });
   });
-  // A login has no caller yet and makes the issuer work. A password must not even be tried once its
-  // address is over the limit, or guessing could go on, with 429 for "wrong".
-  const goesByAddress = ({ originalUrl, headers, ip }: InboundRequest): boolean =>
-    by === 'address' ||
-    (/^\/auth\/(login|callback)(\?|$)/.test(withoutBase(originalUrl, base)) &&
-      runtime().login !== undefined) ||
-    (/^basic /i.test(headers.authorization ?? '') && windows?.isUsedUp(networkOf(ip)) === true);
-  const limit: AddressLimit = (request) => (goesByAddress(request) ? count(request) : undefined);
+  // A login has no caller yet and makes the issuer work.
+  const isLogin = ({ originalUrl }: InboundRequest): boolean => {
+    if (runtime().login === undefined) return false;
+    const path = pathOf(originalUrl);
+    return LOGIN.test(path) || LOGIN.test(withoutBase(path, base));
+  };
+  // A password must not even be tried once its address is over the limit, or guessing could go on,
+  // with 429 for "wrong". Nor while those that came with it could take the address there.
+  const tryPassword: AddressLimit = (request, response) => {
+    const network = networkOf(request.ip);
+    const left = windows?.left(network) ?? max;
+    if (left <= 0) return count(request, network);
+    if (left <= passwords.of(network)) return tooMany(1);
+    return void passwords.begin(network, request, response);
+  };
+  const limit: AddressLimit = (request, response) => {
+    if (by === 'address' || isLogin(request)) return count(request);
+    const hasPassword = /^basic /i.test(request.headers.authorization ?? '');
+    return hasPassword ? tryPassword(request, response) : undefined;
+  };
   server.addHook('onRequest', (request, reply, done) => {
-    const refusal = limit(request);
+    const refusal = limit(request, reply.raw);
     if (refusal) runtime().errors.answer(refusal, request, reply);
     else done();
   });

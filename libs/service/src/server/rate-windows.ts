@@ -33,11 +33,10 @@ export class RateWindows {
     private readonly counter?: SharedCounter,
   ) {}
 
-  isUsedUp(key: string): boolean {
+  /** How many more requests may pass now. */
+  left(key: string): number {
     const window = this.#windows.peek(key);
-    return (
-      window !== undefined && Date.now() < window.endsAt && window.shared + window.own >= this.max
-    );
+    return window && Date.now() < window.endsAt ? this.max - window.shared - window.own : this.max;
   }
 
   /** Counts a request. Returns 0 if it may pass, else the milliseconds until one may. */

@@ -44,7 +44,7 @@ export function takeShortcut(
       return fastify.routing(raw, response);
     observe(request, response);
     const reply = new PlainReply(response, beforeSend);
-    const refusal = limit?.(request);
+    const refusal = limit?.(request, response);
     if (refusal) runtime.errors.answer(refusal, request, reply);
     else handler.handle(request, reply);
   };

@@ -1,14 +1,20 @@
 import proxyAddr from '@fastify/proxy-addr';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { ServerSettings } from '../config/server.options.js';
+import { addressIn } from './addresses.js';
 
 /** Whether an address is a proxy whose word counts. `hop` is 0 for the one that is connected. */
 export type Trust = (address: string, hop: number) => boolean;
 
-/** `server.trustProxy` as Fastify reads it. Nothing if no proxy is trusted. */
+/** `server.trustProxy`, for Fastify and for what passes it by. Nothing if no proxy is trusted. */
 export function trustIn(setting: ServerSettings['trustProxy']): Trust | undefined {
   if (setting === false) return undefined;
-  return setting === true ? (): boolean => true : proxyAddr.compile(setting);
+  if (setting === true) return (): boolean => true;
+  const listed = proxyAddr.compile(setting);
+  return (entry, hop) => {
+    const address = addressIn(entry);
+    return address !== undefined && listed(address, hop);
+  };
 }
 
 /** A header that only a trusted proxy can set. */
