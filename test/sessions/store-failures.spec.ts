@@ -76,19 +76,31 @@ describe("an application's own store", () => {
   });
 });
 
-it('is ready although its store and its target are down', async () => {
+it('starts although its store is down, and says why it is not ready', async () => {
   const [issuer, port] = [await startIssuer(), await freePort()];
   const app = await startApp({
     issuers: issuer.options,
-    targets: { target: { url: `http://127.0.0.1:${port}`, credential: 'none' } },
     store: { url: `redis://127.0.0.1:${port}`, secret: STORE_SECRET },
   });
-  await expect(app.job()).rejects.toThrow();
-  await eventually(() => expect(app.nest.get(AuthHealth).ready).toBe(true));
+  expect(await app.judge(issuer.user('alice'))).toBe('503 store_unavailable');
+  expect(app.nest.get(AuthHealth).ready).toBe(false);
   expect(failed(app).map(({ operation }) => operation)).toContain('watch');
 });
 
 describeWith(['redis-server'], 'services on one Redis', () => {
+  it('stay ready and take tokens when their store and their target go down', async () => {
+    const [redis, port] = [await startRedis(), await freePort()];
+    const { app, issuer } = await startChain(
+      { url: `http://127.0.0.1:${port}`, credential: 'none' },
+      { auth: { store: redis.store } },
+    );
+    await redis.kill();
+    await expect(app.job()).rejects.toThrow();
+    await eventually(() => expect(failed(app)).not.toEqual([]));
+    expect(await app.judge(issuer.user('alice'))).toBe('200');
+    expect(app.nest.get(AuthHealth).ready).toBe(true);
+  });
+
   it('share no revocation across prefixes, and spend one round trip on a single-use token', async () => {
     const [redis, issuer] = [await startRedis(), await startIssuer()];
     const start = (prefix, singleUse) =>

@@ -9,7 +9,10 @@ export class AuthHealth {
     this.#runtime = runtime;
   }
 
-  /** True while a token of every issuer could be verified. Those with `keys.lazy` do not count. */
+  /**
+   * True once the revocations are read, and while a token of every issuer could be verified. Those
+   * with `keys.lazy` do not count.
+   */
   get ready(): boolean {
     return this.#runtime.ready;
   }

@@ -139,9 +139,9 @@ export class AuthRuntime {
     );
   }
 
-  /** Whether every issuer's tokens can be judged. */
+  /** Whether every issuer's tokens can be judged, which takes the revocations too. */
   get ready(): boolean {
-    return this.unreadyIssuers.length === 0;
+    return this.revoked.loaded && this.unreadyIssuers.length === 0;
   }
 
   get unreadyIssuers(): string[] {

@@ -2,6 +2,7 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 import { reasonOf } from '../base/reason.js';
 import { credentialOf, type Caller } from '../caller/caller.js';
 import { AuthError } from '../errors/auth.error.js';
+import { logger } from '../telemetry/logger.js';
 import { markOfBrowserSession, revocableOf } from './marks.js';
 import type { RevocationList } from './revocation-list.js';
 
@@ -18,6 +19,10 @@ export interface WatchParts {
   readonly callerOfSession: (id: string) => Promise<Caller>;
 }
 
+function asAuthError(thrown: unknown): AuthError {
+  return thrown instanceof AuthError ? thrown : new AuthError('internal_error', reasonOf(thrown));
+}
+
 /** Watches the caller of something that stays open, until its token or browser session is over. */
 export class CallerWatch {
   #caller: Caller;
@@ -27,7 +32,7 @@ export class CallerWatch {
   #reading: Promise<void> | undefined;
 
   /**
-   * @param onEnd called at most once, and must not throw
+   * @param onEnd called at most once
    * @param expires false if only a revocation ends it, and no token's or session's time
    */
   constructor(
@@ -100,27 +105,26 @@ export class CallerWatch {
 
   #checkRevocations(): void {
     const { revoked } = this.parts;
-    const revocable = revocableOf(this.#caller);
     const loggedInAt = credentialOf(this.#caller)?.login?.issuedAt ?? 0;
-    if (revocable && revoked.covers(revocable.marks, revocable.issuedAt))
-      this.#end(new AuthError('invalid_token', 'the token is revoked'));
-    else if (revoked.covers(this.#sessionMarks(), loggedInAt))
-      this.#end(new AuthError('invalid_token', 'the session has ended'));
+    try {
+      revoked.check(this.#caller);
+      if (revoked.covers(this.#sessionMarks(), loggedInAt))
+        throw new AuthError('invalid_token', 'the session has ended');
+    } catch (thrown) {
+      this.#end(asAuthError(thrown));
+    }
   }
 
   #read(session: string): Promise<void> {
-    return (this.#reading ??= this.parts
-      .callerOfSession(session)
+    const read = async (): Promise<Caller> => this.parts.callerOfSession(session);
+    return (this.#reading ??= read()
       .then(
         (caller) => {
           if (credentialOf(this.#caller)?.session === session) this.replace(caller);
         },
         (thrown: unknown) => {
           if (credentialOf(this.#caller)?.session !== session) return;
-          const error =
-            thrown instanceof AuthError
-              ? thrown
-              : new AuthError('internal_error', reasonOf(thrown));
+          const error = asAuthError(thrown);
           // An outage ends nobody whose token is still good.
           if (error.getStatus() < 500 || Date.now() >= this.#endsAt()) this.#end(error);
         },
@@ -131,6 +135,11 @@ export class CallerWatch {
   #end(error: AuthError): void {
     if (!this.#watching) return;
     this.stop();
-    this.onEnd(error);
+    try {
+      this.onEnd(error);
+    } catch (thrown) {
+      // A timer or the store's connection called, and nothing above would catch it.
+      logger.error(`A stream could not be ended: ${reasonOf(thrown)}`);
+    }
   }
 }

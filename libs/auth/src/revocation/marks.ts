@@ -37,16 +37,32 @@ function earlierOf({ claims }: Caller): Revocable | undefined {
     : undefined;
 }
 
-function revocableToken(caller: Caller, token: string): Revocable {
-  const { issuer, claims } = caller;
-  // The claims of an introspected JWT are the issuer's answer, which may leave some of its own out.
-  const own = peekJwt(token, 1);
+/** Of the token and of the login that these claims name. */
+function namedMarks(issuer: string, claims: JsonObject = {}): string[] {
   const named = [
     ['jti', claims.jti],
-    ['jti', own?.jti],
     ['session', claims.sid ?? claims.session_state ?? claims.origin_jti],
   ] as const;
-  const marks = named.flatMap(([kind, id]) => (textOf(id) ? markOf(kind, issuer, String(id)) : []));
+  return named.flatMap(([kind, id]) =>
+    textOf(id) !== undefined || Number.isSafeInteger(id) ? markOf(kind, issuer, String(id)) : [],
+  );
+}
+
+/** For a caller that the application described with no token, if its claims tell of its login. */
+function revocableClaims(caller: Caller): Revocable | undefined {
+  const { iat } = caller.claims;
+  const marks = namedMarks(caller.issuer, caller.claims);
+  if (marks.length === 0 && typeof iat !== 'number') return undefined;
+  // With no time of its own, the application has vouched for it just now.
+  const issuedAt = typeof iat === 'number' ? iat * 1000 : Date.now();
+  return { marks: [...marks, ...subjectMarks(caller)], issuedAt };
+}
+
+function revocableToken(caller: Caller, token: string): Revocable {
+  const { issuer, claims } = caller;
+  // An issuer's answer or the application's description may leave some of a JWT's own claims out.
+  const own = peekJwt(token, 1);
+  const marks = [...namedMarks(issuer, claims), ...namedMarks(issuer, own)];
   const iat = claims.iat ?? own?.iat;
   const earlier = earlierOf(caller);
   return {
@@ -64,9 +80,10 @@ export function originClaims(caller: Caller): JsonObject {
   return origin ? { caller_marks: origin.marks, caller_since: origin.issuedAt } : {};
 }
 
-/** How a caller's token or seal can be revoked. Nothing for a caller that has neither. */
+/** How a caller's token, seal or login can be revoked. Nothing for a caller that has none. */
 export function revocableOf(caller: Caller): Revocable | undefined {
   const credential = credentialOf(caller);
-  if (credential?.scheme !== 'Bearer') return credential?.revocable;
+  if (!credential) return revocableClaims(caller);
+  if (credential.scheme !== 'Bearer') return credential.revocable;
   return (credential.revocable ??= revocableToken(caller, credential.reveal()));
 }

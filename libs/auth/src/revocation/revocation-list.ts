@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Backoff } from '../base/backoff.js';
 import { ExpiringMap } from '../base/expiring-map.js';
+import { reasonOf } from '../base/reason.js';
 import type { Caller } from '../caller/caller.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { StoreFailures } from '../store/store-failures.js';
 import type { Store } from '../store/store.js';
+import { logger } from '../telemetry/logger.js';
 import { entryOf, keyOf, PREFIX, type Entry } from './entries.js';
 import { revocableOf } from './marks.js';
 
@@ -17,13 +19,17 @@ const FULL = 'the list of revocations is full';
 /** In place of a time: whenever it was issued. */
 export const ALWAYS = Number.MAX_SAFE_INTEGER;
 
-/** What is revoked. Every replica holds the whole list, so that a check needs no round trip. */
+/**
+ * What is revoked. Every replica holds the whole list, so that a check needs no round trip. Until it
+ * has been read whole once, it calls nothing good that could be on it.
+ */
 export class RevocationList {
   /** For each mark, the time up to which what was issued under it is revoked. */
   readonly #revoked = new ExpiringMap(MAX_BYTES);
   readonly #listeners = new Map<string, Set<() => void>>();
   /** Marks of which the store has lost a revocation, until some replica has written it again. */
   #lost = new Set<string>();
+  #read = false;
   #closed = false;
 
   /** @param keepFor how long to remember what has no known end */
@@ -33,6 +39,12 @@ export class RevocationList {
     private readonly failures: StoreFailures,
   ) {}
 
+  /** Once true it stays so, through any outage of the store. */
+  get loaded(): boolean {
+    return this.#read || !this.store;
+  }
+
+  /** Resolves when the list is loaded, or when waiting for it would hold up the start. */
   async start(): Promise<void> {
     if (!this.store) return;
     const patience = new AbortController();
@@ -42,7 +54,10 @@ export class RevocationList {
     ]);
     patience.abort();
     if (late)
-      this.failures.report('watch', 'the service starts before it has read the revocations');
+      this.failures.report(
+        'watch',
+        'the revocations are not read yet; no token is taken until then',
+      );
   }
 
   close(): void {
@@ -55,12 +70,21 @@ export class RevocationList {
     if (!this.#remember(mark, issuedUpTo, until)) throw new AuthError('store_unavailable', FULL);
   }
 
+  /** Throws `store_unavailable` if it cannot know yet. */
   covers(marks: readonly string[], issuedAt: number): boolean {
-    return marks.some((mark) => issuedAt <= Number(this.#revoked.get(mark) ?? -1));
+    const isRevoked = (mark: string): boolean => {
+      const upTo = this.#revoked.get(mark);
+      return upTo !== undefined && !(issuedAt > Number(upTo));
+    };
+    if (marks.some(isRevoked)) return true;
+    if (this.loaded || marks.length === 0) return false;
+    throw new AuthError('store_unavailable', 'the revocations have not been read from the store', {
+      retryAfter: 1,
+    });
   }
 
   /**
-   * Calls `listener`, which must not throw, when something is revoked under one of `marks`, here or
+   * Calls `listener` when something is revoked under one of `marks`, here or
    * on another replica. Returns the way to stop.
    */
   listen(marks: readonly string[], listener: () => void): () => void {
@@ -74,9 +98,9 @@ export class RevocationList {
     };
   }
 
-  /** Throws if the caller's token or seal is revoked. */
+  /** Throws if the caller's token or seal is revoked, or may be. */
   check(caller: Caller): void {
-    const revocable = this.#revoked.size > 0 ? revocableOf(caller) : undefined;
+    const revocable = this.#revoked.size > 0 || !this.loaded ? revocableOf(caller) : undefined;
     if (revocable && this.covers(revocable.marks, revocable.issuedAt))
       throw new AuthError('invalid_token', 'the token is revoked');
   }
@@ -88,8 +112,10 @@ export class RevocationList {
       await store.watch(
         PREFIX,
         (key) => this.#receive(key),
-        (keys) => void this.#restore(keys),
+        (keys) =>
+          void this.#restore(keys).catch((error: unknown) => this.failures.report('watch', error)),
       );
+      this.#read = true;
     } catch (error) {
       backoff.failed(error);
       setTimeout(() => void this.#watch(store, backoff), backoff.pause).unref();
@@ -159,7 +185,13 @@ export class RevocationList {
     const longest = Math.max(until, this.#revoked.expiryOf(mark));
     const kept = this.#revoked.set(mark, String(widest), longest);
     if (!kept) this.failures.report('watch', FULL);
-    for (const listener of [...(this.#listeners.get(mark) ?? [])]) listener();
+    for (const listener of [...(this.#listeners.get(mark) ?? [])]) {
+      try {
+        listener();
+      } catch (error) {
+        logger.error(`A listener for revocations failed: ${reasonOf(error)}`);
+      }
+    }
     return kept;
   }
 }

@@ -1,10 +1,13 @@
-import { peekJwt, textOf } from '../base/json.js';
+import { peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { quote } from '../base/reason.js';
 import { tenantIn } from '../base/tenant-template.js';
 import { credentialOf, type Caller } from '../caller/caller.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 import { markOf, markOfText } from './marks.js';
 import { ALWAYS, type RevocationList } from './revocation-list.js';
+
+/** In milliseconds, for a token that the application verifies by rules of its own. */
+const USUAL_TOLERANCE = 30_000;
 
 interface KnownIssuer {
   readonly issuer: string;
@@ -47,21 +50,23 @@ export class Revocations {
     const text = typeof token === 'string' ? token : credentialOf(token)?.reveal();
     if (!text || (typeof token !== 'string' && credentialOf(token)?.scheme !== 'Bearer'))
       throw new TypeError('The caller has no access token');
-    const { iss, jti, exp, sub } =
-      typeof token === 'string'
-        ? (peekJwt(token, 1) ?? {})
-        : { ...token.claims, iss: token.issuer };
+    const own = peekJwt(text, 1) ?? {};
+    const { iss, jti, exp, sub }: JsonObject =
+      typeof token === 'string' ? own : { ...token.claims, iss: token.issuer };
     const issuer = this.#find(iss);
     const id = textOf(jti);
     // Twice the tolerance, as another replica's clock may be behind by as much.
-    const until =
-      issuer && typeof exp === 'number' ? exp * 1000 + 2 * issuer.clockTolerance : undefined;
-    await this.#list.add(
-      issuer && id ? markOf('jti', issuer.issuer, id) : markOfText(text),
-      ALWAYS,
-      // What any service sealed for this token outlives it, and so may a stream that it opened.
-      until && Math.max(until, Date.now() + this.#list.keepFor),
+    const margin = 2 * (issuer?.clockTolerance ?? USUAL_TOLERANCE);
+    const ends = [exp, own.exp].flatMap((end) =>
+      typeof end === 'number' && end > 0 ? Math.min(end * 1000 + margin, ALWAYS) : [],
     );
+    // What any service sealed for this token outlives it, and so may a stream that it opened.
+    const until = Math.max(...ends, Date.now() + this.#list.keepFor);
+    const marks = issuer && id ? [markOf('jti', issuer.issuer, id)] : [];
+    // The application may take the same token under a name of its own for the issuer.
+    if (marks.length === 0 || this.#others.callerFrom || this.#others.authenticators)
+      marks.push(markOfText(text));
+    await Promise.all(marks.map((mark) => this.#list.add(mark, ALWAYS, until)));
     this.#events.emit({
       type: 'revocation.added',
       kind: 'token',

@@ -82,6 +82,10 @@ export class ClusterDeployment implements Deployment {
     return this.#cluster.status === 'ready' ? [...this.#primaries.values()] : [];
   }
 
+  isReady({ status }: Redis): boolean {
+    return status === 'ready';
+  }
+
   checkCoverage(): void {
     if (this.#owners.includes(undefined)) throw new Error('some slots have no primary');
   }

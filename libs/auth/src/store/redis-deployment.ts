@@ -6,6 +6,8 @@ export interface Deployment {
   commands(): Pick<Redis, 'get' | 'eval'>;
   /** A connection to each primary, which makes itself again and reports its own errors. */
   primaries(): readonly Redis[];
+  /** Whether one of `primaries` may be read now. */
+  isReady(primary: Redis): boolean;
   /** Throws if some keys belong to none of the primaries. */
   checkCoverage(): void;
   /** Of keys that one primary has listed. */

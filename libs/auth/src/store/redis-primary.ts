@@ -10,6 +10,7 @@ import {
   tlsFor,
 } from './redis-connection.js';
 import type { Deployment } from './redis-deployment.js';
+import { databaseIn, urlUnder } from './redis-url.js';
 import type { StoreFailures } from './store-failures.js';
 import type { StoreSettings } from './store.options.js';
 
@@ -43,34 +44,78 @@ function discoveryOptions(
 
 /** One primary, at the URL's address or where the sentinels say. */
 export class PrimaryDeployment implements Deployment {
-  readonly close: () => void;
   readonly #primary: Redis;
+  readonly #database: number;
+  readonly #listeners: (() => void)[] = [];
+  readonly #disconnect: () => void;
+  /** Whether this connection is known to be in the URL's database. */
+  #selected = false;
+  #retry: NodeJS.Timeout | undefined;
 
-  constructor(url: string, settings: StoreSettings, failures: StoreFailures) {
-    const options = { ...connectionOptions(settings), ...discoveryOptions(url, settings) };
-    this.#primary = new (loadIoredis().Redis)(url, options)
-      .on('ready', () => failures.connected())
+  constructor(
+    url: string,
+    settings: StoreSettings,
+    private readonly failures: StoreFailures,
+  ) {
+    const db = (this.#database = databaseIn(new URL(url)));
+    const options = { ...connectionOptions(settings), ...discoveryOptions(url, settings), db };
+    this.#primary = new (loadIoredis().Redis)(urlUnder(options, url), options)
+      .on('ready', () => this.#select())
+      .on('close', () => (this.#selected = false))
       .on('error', (error) => failures.report('connect', error));
-    this.close = keepConnected(this.#primary);
+    this.#disconnect = keepConnected(this.#primary);
   }
 
   commands(): Redis {
-    return this.#primary;
+    if (this.isReady()) return this.#primary;
+    const connected = this.#primary.status === 'ready';
+    throw new Error(
+      connected ? `the database ${this.#database} is not selected` : 'Redis is not connected',
+    );
   }
 
   primaries(): Redis[] {
     return [this.#primary];
   }
 
+  isReady(): boolean {
+    return this.#selected && this.#primary.status === 'ready';
+  }
+
   checkCoverage(): void {
     // It has every key.
   }
 
-  valuesOf(keys: string[]): Promise<(string | null)[]> {
-    return this.#primary.mget(keys);
+  async valuesOf(keys: string[]): Promise<(string | null)[]> {
+    return this.commands().mget(keys);
   }
 
   onChange(listener: () => void): void {
-    this.#primary.on('ready', listener);
+    this.#listeners.push(listener);
+  }
+
+  close(): void {
+    clearTimeout(this.#retry);
+    this.#disconnect();
+  }
+
+  /** ioredis selects too, but if Redis refuses it goes on in database 0. */
+  #select(): void {
+    clearTimeout(this.#retry);
+    if (this.#primary.status !== 'ready' || this.#selected) return;
+    if (this.#database === 0) return this.#open();
+    this.#primary
+      .select(this.#database)
+      .then(() => this.#open())
+      .catch((error: unknown) => {
+        this.#retry = setTimeout(() => this.#select(), retryPause(Infinity)).unref();
+        this.failures.report('connect', error);
+      });
+  }
+
+  #open(): void {
+    this.#selected = true;
+    this.failures.connected();
+    for (const listener of this.#listeners) listener();
   }
 }

@@ -31,7 +31,8 @@ export class RedisSubscription {
     onReady: () => void,
   ) {
     this.#subscriber = primary
-      .duplicate()
+      // Channels belong to no database.
+      .duplicate({ db: 0 })
       .on('error', (error) => {
         this.starting = false;
         failures.report('subscribe', error);

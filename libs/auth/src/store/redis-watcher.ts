@@ -63,7 +63,7 @@ export class RedisWatcher {
     this.#running = true;
     while (this.#runAgain && !this.#closed) {
       this.#runAgain = false;
-      await this.#listen();
+      await this.#listen().catch((error: unknown) => this.failures.report('subscribe', error));
       await this.#catchUp().catch((error: unknown) => this.failures.report('scan', error));
     }
     this.#running = false;
@@ -93,7 +93,7 @@ export class RedisWatcher {
     const primaries = this.redis.primaries();
     const subscriptions = primaries.map((primary) => this.#subscriptions.get(primary));
     // One that is not ready reports its own errors, and is a change once it is.
-    const ready = primaries.filter(({ status }) => status === 'ready');
+    const ready = primaries.filter((primary) => this.redis.isReady(primary));
     if (ready.length === 0 || subscriptions.some((one) => !one || one.starting)) return;
     const began = performance.now();
     const hearing = subscriptions.every((one) => one?.subscribed);
@@ -105,7 +105,8 @@ export class RedisWatcher {
       await Promise.allSettled(scans);
       const keys = (await Promise.all(scans)).flat();
       this.redis.checkCoverage();
-      if (ready.length < primaries.length) return;
+      // Keys that moved during the scan may have been seen at neither primary. Another scan follows.
+      if (ready.length < primaries.length || this.#scanAt === 0) return;
       this.watched.listed(keys);
       this.#onCaughtUp?.();
     } catch (error) {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { tlsOptions } from '../base/options/tls.options.js';
 import { delay, filledList, flag, list, secret, section, text } from '../base/options/values.js';
+import { databaseIn, redisUrlProblem } from './redis-url.js';
 import type { Store } from './store.js';
 
 const METHODS = ['get', 'swap', 'increment', 'broadcast', 'watch'];
@@ -29,18 +30,16 @@ const clusterOptions = z.union([
 ]);
 
 function namesDatabase(url = ''): boolean {
-  const { pathname = '', searchParams } = URL.parse(url) ?? {};
-  return [pathname.slice(1), searchParams?.get('db')].some((db) => Number(db ?? 0) !== 0);
+  const parsed = URL.parse(url);
+  return parsed !== null && databaseIn(parsed) !== 0;
 }
 
 export const storeOptions = section({
   url: secret
-    .refine(
-      (url) =>
-        url.reveal() === 'memory' ||
-        (/^rediss?:\/\//.test(url.reveal()) && URL.canParse(url.reveal())),
-      'must be memory, or a redis:// or rediss:// URL',
-    )
+    .superRefine((url, context) => {
+      const problem = url.reveal() === 'memory' ? undefined : redisUrlProblem(url.reveal());
+      if (problem) context.addIssue(problem);
+    })
     .optional(),
   use: z
     .custom<Store>(

@@ -20,8 +20,9 @@ export interface Store {
   broadcast(key: string, value: string, ttl: number): Promise<void>;
   /**
    * Calls `listener` for each live and each future broadcast whose key starts with `prefix`, those
-   * missed in an outage included; repeats do no harm. Resolves once the live ones are delivered.
-   * If it rejects, it is called again. A store that can lose writes may call `listed` with all the
+   * missed in an outage included; repeats do no harm. Resolves only once all the live ones are
+   * delivered, as tokens are taken from then on. If it rejects, it is called again.
+   * A store that can lose writes may call `listed` with all the
    * keys, each time it has read them all: what this replica knows beyond them is broadcast again.
    */
   watch(
