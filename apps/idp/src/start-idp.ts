@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { containRequest } from '@baton/auth/private/server';
 import { createLog, Drain, listen, type Running } from '@baton/service';
 import { loadIdpConfig } from './idp.options.js';
 import { loadKeys } from './key-file.js';
@@ -31,8 +32,8 @@ export async function startIdp(configFile: string): Promise<Running> {
     if (answer)
       response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(answer));
     else if (request.url?.startsWith('/interaction/'))
-      void serveLogin(provider, settings, request, response);
-    else void serve(request, response);
+      containRequest(response, () => serveLogin(provider, settings, request, response));
+    else containRequest(response, () => serve(request, response));
   });
   const drain = new Drain(server);
   await listen(server, settings.server.host, settings.server.port);

@@ -3,7 +3,7 @@ export { readConfig } from './config/read-config.js';
 export { addressShape } from './config/server.options.js';
 export { configSchema, loadServiceConfig, type ServiceConfig } from './config/service-config.js';
 export { createLog } from './observe/log.js';
-export { problemFor } from './problem.filter.js';
+export { refusalFor } from './problem.filter.js';
 export { Reloads } from './reload/reloads.js';
 export { fail, run, stopSignal, type Running } from './run.js';
 export { Drain } from './server/drain.js';

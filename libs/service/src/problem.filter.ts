@@ -21,7 +21,7 @@ const CODES: Readonly<Record<number, AuthErrorCode>> = {
 };
 
 /** The answer to anything thrown. What is not meant for the client is logged, and not shown. */
-export function problemFor(thrown: unknown): AuthError {
+function problemFor(thrown: unknown): AuthError {
   if (isRefusal(thrown)) return answerTo(thrown);
   if (!(thrown instanceof HttpException)) {
     new Logger('Unhandled').error(thrown instanceof Error ? thrown : reasonOf(thrown));
@@ -33,6 +33,14 @@ export function problemFor(thrown: unknown): AuthError {
   const quotes = /^Cannot [A-Z-]+ \/|is not valid JSON$/.test(thrown.message);
   const detail = quotes ? undefined : thrown.message;
   return new AuthError(code, detail, { status, detail });
+}
+
+/** For a request that must not pass. To a proxy that asks about it, a status of 2xx would be a yes. */
+export function refusalFor(thrown: unknown): AuthError {
+  const problem = problemFor(thrown);
+  const status = problem.getStatus();
+  if (Number.isInteger(status) && status >= 400 && status < 600) return problem;
+  return new AuthError('internal_error', `an error has the status ${status}: ${problem.reason}`);
 }
 
 /** Gives every error of an app the form of RFC 9457. */

@@ -14,6 +14,7 @@ import { Reloader, type ReloadRules } from './reload/reloader.js';
 import { Reloads } from './reload/reloads.js';
 import type { Running } from './run.js';
 import { createCheckServer } from './server/check-server.js';
+import { refuseTunnels } from './server/client-errors.js';
 import { allowOrigins, createAdapter, renewCertificates } from './server/create-server.js';
 import { Drain } from './server/drain.js';
 import { listen } from './server/listen.js';
@@ -98,6 +99,7 @@ export async function startService(
       : new (await import('./server/message-server.js')).MessageServer(app, settings, wantedPort);
   await app.init();
   await server.ready();
+  refuseTunnels(server.server, runtime);
   const parts = { runtime, limit, observe };
   // CORS is a plug-in of Fastify's.
   if (service.shortcut?.module === service.module && !settings.cors)

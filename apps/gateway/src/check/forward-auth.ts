@@ -1,8 +1,8 @@
-import { andThen, atEndOfTurn, isThenable, type MaybePromise } from '@baton/auth/private/base';
-import { spanRequest } from '@baton/auth/private/proxy';
-import { AuthRuntime, callOf, scopes } from '@baton/auth/private/server';
+import { andThen, isThenable, type MaybePromise } from '@baton/auth/private/base';
+import { atEndOfTurn, spanRequest } from '@baton/auth/private/proxy';
+import { AuthRuntime, callOf, containRequest, scopes } from '@baton/auth/private/server';
 import {
-  problemFor,
+  refusalFor,
   type RequestHandler,
   type ServedReply,
   type ServedRequest,
@@ -22,7 +22,9 @@ export class ForwardAuth implements RequestHandler {
   handle(request: ServedRequest, reply: ServedReply): void {
     const { scope } = callOf(request);
     const fail = (error: unknown): void =>
-      this.auth.errors.answer(problemFor(error), request, reply);
+      void containRequest(reply.raw, () =>
+        this.auth.errors.answer(refusalFor(error), request, reply),
+      );
     spanRequest(scope.trace, reply.raw);
     scopes.run(scope, () => {
       try {

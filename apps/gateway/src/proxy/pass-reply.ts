@@ -2,6 +2,7 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { HOP_BY_HOP, namedByConnection } from '@baton/auth/private/base';
 import type { IncomingScope, Reply } from '@baton/auth/private/proxy';
+import { contained } from '@baton/auth/private/server';
 import type { ServedReply } from '@baton/service';
 import { tunnel } from './upgrades.js';
 
@@ -57,10 +58,14 @@ export function passReply(
   if (whole) return void response.end(whole);
 
   const body = answer.stream();
-  body.on('error', (error) => {
+  const cut = (error: Error): void => {
     onCut(error);
     cutOff(response);
-  });
+  };
+  body.on(
+    'error',
+    contained('The end of a reply', cut, () => response.destroy()),
+  );
   // An event stream's first event may be long in coming. An empty write sends the head as Latin-1.
   if (body.readableLength === 0) response.write(Buffer.alloc(0));
   body.pipe(response);

@@ -1,7 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { AuthError } from '@baton/auth';
-import { atEndOfTurn, isThenable, type Cancellation } from '@baton/auth/private/base';
+import { isThenable, type Cancellation } from '@baton/auth/private/base';
 import {
+  atEndOfTurn,
   auditRefusal,
   hangUpOf,
   spanRequest,
@@ -9,9 +10,9 @@ import {
   type IncomingCall,
   type Reply,
 } from '@baton/auth/private/proxy';
-import { AuthRuntime, callOf, scopes } from '@baton/auth/private/server';
+import { AuthRuntime, callOf, containRequest, scopes } from '@baton/auth/private/server';
 import {
-  problemFor,
+  refusalFor,
   type RequestHandler,
   type ServedReply,
   type ServedRequest,
@@ -90,7 +91,7 @@ class ProxiedRequest {
       if (routed.route.settings.rewriteReplies)
         rewriteReply(answer.headers, routed, this.request, auth.settings.publicUrl);
       passReply(answer, this.reply, call.scope, (error) =>
-        auditRefusal(auth.events, call, problemFor(error)),
+        auditRefusal(auth.events, call, refusalFor(error)),
       );
       watch.reply(answer);
     } catch (error) {
@@ -99,9 +100,11 @@ class ProxiedRequest {
   }
 
   readonly #fail = (error: unknown): void => {
-    const problem = problemFor(error);
-    this.#cancellation.cancel(problem);
-    this.auth.errors.answer(problem, this.request, this.reply);
+    containRequest(this.reply.raw, () => {
+      const problem = refusalFor(error);
+      this.#cancellation.cancel(problem);
+      this.auth.errors.answer(problem, this.request, this.reply);
+    });
   };
 }
 

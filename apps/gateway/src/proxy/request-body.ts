@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { AuthError } from '@baton/auth';
 import { limited } from '@baton/auth/private/base';
 import type { Body } from '@baton/auth/private/proxy';
-import { openError } from '@baton/auth/private/server';
+import { contain, openError } from '@baton/auth/private/server';
 
 /** A body up to this size is held, so that it can be sent again. */
 const HELD_BYTES = 64 * 1024;
@@ -35,6 +35,11 @@ async function* chunksOf(request: IncomingMessage, limit: number): AsyncGenerato
   }
 }
 
+/** Not awaited, as it ends only once the read that is under way has. */
+function drop(chunks: AsyncGenerator<Buffer, void>): void {
+  contain('The end of an upload', () => chunks.return());
+}
+
 async function* resume(
   held: Buffer[],
   next: Promise<IteratorResult<Buffer, void>>,
@@ -46,7 +51,7 @@ async function* resume(
     if (!done) yield value;
     yield* rest;
   } finally {
-    void rest.return();
+    drop(rest);
   }
 }
 
@@ -64,7 +69,7 @@ export async function requestBody(
   continueIfAsked(request, response);
   const chunks = chunksOf(request, limit);
   // A call that fails before it is sent never asks for the rest.
-  response.once('finish', () => response.statusCode >= 400 && void chunks.return());
+  response.once('finish', () => response.statusCode >= 400 && drop(chunks));
   if (declared > HELD_BYTES) return chunks;
 
   let timer: NodeJS.Timeout | undefined;

@@ -9,7 +9,7 @@ import {
   type IncomingCall,
   type Reply,
 } from '@baton/auth/private/proxy';
-import { scopes, type AuthRuntime } from '@baton/auth/private/server';
+import { contained, scopes, type AuthRuntime } from '@baton/auth/private/server';
 import { cutOff } from './pass-reply.js';
 
 /** What is over within this many milliseconds is no stream, and is never watched. */
@@ -46,7 +46,8 @@ export class StreamWatch {
     const { caller } = this.call.scope;
     if (!caller) return undefined;
     let watch: CallerWatch | undefined;
-    const timer = setTimeout(() => (watch = this.#watchOf(caller, stream)).start(), delay);
+    const start = (): void => (watch = this.#watchOf(caller, stream)).start();
+    const timer = setTimeout(this.#orCut(start), delay);
     const stop = (): void => {
       clearTimeout(timer);
       watch?.stop();
@@ -65,8 +66,13 @@ export class StreamWatch {
       checkSuccession(first, caller);
       return caller;
     };
-    const end = (cause: AuthError): void => this.#end(stream, cause);
+    const end = this.#orCut((cause: AuthError) => this.#end(stream, cause));
     return new CallerWatch(first, { ...parts, callerOfSession }, end, this.endWithToken);
+  }
+
+  /** What cannot be watched does not stay open. */
+  #orCut<Values extends unknown[]>(step: (...values: Values) => void): (...values: Values) => void {
+    return contained('The watch of a stream', step, () => this.response.destroy());
   }
 
   #end(stream: Stream, cause: AuthError): void {

@@ -31,7 +31,7 @@ export class StatsJob implements OnApplicationBootstrap {
       );
       this.latest = { ...data, fetchedAt: new Date().toISOString() };
     } catch (error) {
-      new Logger(StatsJob.name).warn(error instanceof AuthError ? error.reason : error);
+      new Logger('StatsJob').warn(error instanceof AuthError ? error.reason : error);
     }
   }
 }

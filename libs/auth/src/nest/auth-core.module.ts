@@ -13,8 +13,8 @@ import { AuthHealth } from '../auth-health.js';
 import { AuthRuntime } from '../auth.runtime.js';
 import { CallerContext } from '../caller/caller-context.js';
 import type { InboundResponse } from '../channels/http/server/messages.js';
-import { enterRequest, scopeEachRequest } from '../channels/http/server/request-scope.js';
-import { takeTokens, takeTokensOnArrival } from '../channels/http/server/token-from.js';
+import { enterRequest, meetEachRequest } from '../channels/http/server/request-scope.js';
+import { takeTokens } from '../channels/http/server/token-from.js';
 import { Targets } from '../channels/targets.js';
 import type { InboundRequest } from '../inbound/http/request.js';
 import { Revocations } from '../revocation/revocations.js';
@@ -88,8 +88,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationSh
   configure(): void {
     const adapter = this.host.httpAdapter;
     const { settings } = this.runtime;
-    scopeEachRequest(adapter.getHttpServer() as EventEmitter);
-    takeTokensOnArrival(adapter.getHttpServer() as EventEmitter, settings.tokenFrom);
+    meetEachRequest(adapter.getHttpServer() as EventEmitter, settings.tokenFrom);
     const enter: Middleware = (request, response, next) => {
       const { endpoints } = this.runtime;
       takeTokens(request, settings.tokenFrom);
@@ -97,7 +96,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationSh
       enterRequest(
         request,
         response,
-        endpoints.owns(request) ? () => void endpoints.serve(request, response) : next,
+        endpoints.owns(request) ? () => endpoints.serve(request, response) : next,
       );
     };
     if (adapter.getType() === 'fastify') {

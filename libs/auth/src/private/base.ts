@@ -22,4 +22,3 @@ export { reasonOf } from '../base/reason.js';
 export { Secret } from '../base/secret.js';
 export { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
 export { remembering } from '../base/remembering.js';
-export { atEndOfTurn } from '../base/end-of-turn.js';

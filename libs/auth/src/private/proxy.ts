@@ -3,6 +3,7 @@ export type { IncomingScope } from '../caller/scope.js';
 export type { HttpTarget } from '../channels/http/client/http-target.js';
 export type { Reply } from '../channels/http/client/reply.js';
 export type { Body } from '../channels/http/client/message.js';
+export { atEndOfTurn } from '../channels/http/end-of-turn.js';
 export type { ScopedRoutes } from '../channels/http/endpoints/route-scopes.js';
 export { MAX_RETURN_LENGTH } from '../channels/http/login/login-request.js';
 export { hangUpOf } from '../channels/http/server/request-scope.js';

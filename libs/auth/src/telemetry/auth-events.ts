@@ -1,5 +1,5 @@
-import { reasonOf } from '../base/reason.js';
 import type { AuthErrorCode } from '../errors/auth.error.js';
+import { contain } from './contain.js';
 import { logger } from './logger.js';
 
 /** What an operator may want on record. No event holds a token or a secret. */
@@ -82,11 +82,8 @@ export class AuthEvents {
   emit(event: AuthEvent): void {
     const failure =
       'status' in event ? event.status >= 500 : /failed|opened|unreadable|refused/.test(event.type);
-    logger[failure ? 'warn' : 'log'](event);
-    for (const listener of this.#listeners) {
-      new Promise((resolve) => resolve(listener(event))).catch((error: unknown) =>
-        logger.error(`A listener for ${event.type} failed: ${reasonOf(error)}`),
-      );
-    }
+    contain(`The log line for ${event.type}`, () => logger[failure ? 'warn' : 'log'](event));
+    for (const listener of this.#listeners)
+      contain(`A listener for ${event.type}`, () => listener(event));
   }
 }

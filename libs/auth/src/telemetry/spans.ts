@@ -11,6 +11,7 @@ import {
   type Span,
   type Tracer,
 } from '@opentelemetry/api';
+import { contain } from './contain.js';
 import type { Trace } from './trace.js';
 
 /** Nothing until an OpenTelemetry SDK registers itself, so that no span is built in vain. */
@@ -66,7 +67,9 @@ export function spanCall(
 export function endSpan(span: Span | undefined, outcome: number | string): void {
   if (!span) return;
   const answered = typeof outcome === 'number';
-  span.setAttribute(answered ? 'http.response.status_code' : 'error.type', outcome);
-  if (!answered || outcome >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
-  span.end();
+  contain('The end of a span', () => {
+    span.setAttribute(answered ? 'http.response.status_code' : 'error.type', outcome);
+    if (!answered || outcome >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
+    span.end();
+  });
 }

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { pathOf } from '@baton/auth/private/base';
-import { callOf } from '@baton/auth/private/server';
+import { callOf, contained } from '@baton/auth/private/server';
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
 import type { ServedRequest } from '../server/plain-request.js';
@@ -25,7 +25,7 @@ export function accessLog(log: Logger, metrics: Metrics | undefined): Observe {
   const write = requestLines(log);
   return (request, response) => {
     const started = performance.now();
-    response.on('close', () => {
+    const record = (): void => {
       const { method, originalUrl: url, routeName = 'none' } = request;
       const { trace, caller } = callOf(request).scope;
       const ms = Math.round((performance.now() - started) * 10) / 10;
@@ -43,7 +43,8 @@ export function accessLog(log: Logger, metrics: Metrics | undefined): Observe {
       if (isProbe(request)) log.debug(line, 'request');
       else write(line);
       metrics?.served(routeName, method, status, ms / 1000);
-    });
+    };
+    response.on('close', contained('The access log', record));
   };
 }
 

@@ -1,6 +1,11 @@
 import { createServer, type Server } from 'node:http';
 import type { AuthEvent } from '@baton/auth';
-import { finishedCalls, type FinishedCall } from '@baton/auth/private/server';
+import {
+  contained,
+  containRequest,
+  finishedCalls,
+  type FinishedCall,
+} from '@baton/auth/private/server';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10];
@@ -41,18 +46,20 @@ export class Metrics {
 
   readonly server: Server = createServer((request, response) => {
     if (request.url !== '/metrics') return void response.writeHead(404).end();
-    this.#registry.metrics().then(
-      (text) => response.writeHead(200, { 'content-type': this.#registry.contentType }).end(text),
-      () => response.writeHead(500).end(),
-    );
+    containRequest(response, async () => {
+      const text = await this.#registry.metrics();
+      response.writeHead(200, { 'content-type': this.#registry.contentType }).end(text);
+    });
   });
 
   constructor() {
     collectDefaultMetrics({ register: this.#registry });
-    finishedCalls.subscribe((message) => {
-      const { target, outcome, seconds } = message as FinishedCall;
-      this.#calls.observe({ target, outcome }, seconds);
-    });
+    finishedCalls.subscribe(
+      contained('The metrics of a call', (message) => {
+        const { target, outcome, seconds } = message as FinishedCall;
+        this.#calls.observe({ target, outcome }, seconds);
+      }),
+    );
   }
 
   served(route: string, method: string, status: number, seconds: number): void {

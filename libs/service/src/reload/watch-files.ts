@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { contain } from '@baton/auth/private/server';
 import type { ConfigFiles } from '../config/config-files.js';
 
 const LOOK_EVERY = 500;
@@ -27,6 +28,6 @@ export function watchFiles(files: ConfigFiles, reload: () => Promise<boolean>): 
       seen = stamp;
     }
   };
-  if (watching) void watch();
+  if (watching) contain('The watch for changed files', watch);
   return () => void (watching = false);
 }

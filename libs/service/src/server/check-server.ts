@@ -2,8 +2,8 @@ import { createServer, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { callOf } from '@baton/auth/private/server';
 import type { ServerSettings } from '../config/server.options.js';
-import { problemFor } from '../problem.filter.js';
-import { answerClientError } from './client-errors.js';
+import { refusalFor } from '../problem.filter.js';
+import { answerClientError, refuseTunnels } from './client-errors.js';
 import { nodeLimits } from './create-server.js';
 import { describedRequest } from './described-request.js';
 import { PlainReply } from './plain-reply.js';
@@ -34,10 +34,11 @@ export function createCheckServer(
     observe(request, response);
     const reply = new PlainReply(response);
     reply.header('x-request-id', callOf(request).scope.trace.requestId);
-    if (refusal) runtime.errors.answer(problemFor(refusal), request, reply);
+    if (refusal) runtime.errors.answer(refusalFor(refusal), request, reply);
     else handler.handle(request, reply);
   });
   server.maxHeadersCount = 0;
+  refuseTunnels(server, runtime);
   return server.on('clientError', (error, socket) =>
     answerClientError(error, socket as Socket, runtime),
   );

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { STATUS_CODES, type ServerResponse } from 'node:http';
+import { STATUS_CODES, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { AuthError, type AuthErrorCode } from '@baton/auth';
 import { PROBLEM_TYPE, problemOf, type AuthRuntime } from '@baton/auth/private/server';
@@ -14,7 +14,7 @@ const LINGER = 1000;
 
 /** Answers what Node's parser refused, which never becomes a request. */
 export function answerClientError(
-  { code = '' }: NodeJS.ErrnoException,
+  { code = '' }: Partial<NodeJS.ErrnoException>,
   socket: Socket,
   { events }: AuthRuntime,
 ): void {
@@ -46,4 +46,14 @@ export function answerClientError(
   ];
   socket.end(`${head.join('\r\n')}\r\n\r\n${body}`);
   setTimeout(() => socket.destroy(), LINGER).unref();
+}
+
+/** Node would drop a `CONNECT` with no answer and no record. */
+export function refuseTunnels(server: Server, runtime: AuthRuntime): void {
+  if (server.listenerCount('connect') > 0) return;
+  server.on('connect', (_request, socket: Socket) => {
+    // Node has taken its own listeners off.
+    socket.on('error', () => socket.destroy()).resume();
+    answerClientError({ code: 'HPE_INVALID_METHOD' }, socket, runtime);
+  });
 }

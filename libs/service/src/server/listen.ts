@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
 import { StartError } from '../start.error.js';
+import { containServer } from './contain-server.js';
 
 const CAUSES: Readonly<Record<string, string>> = {
   EADDRINUSE: 'is already in use',
@@ -15,8 +16,12 @@ export function listenFailure(error: unknown, host: string, port: number): unkno
   return cause ? new StartError(`Port ${port} on ${host} ${cause}.`) : error;
 }
 
-/** Resolves with the port, which the system picks when `port` is 0. */
+/**
+ * The one way to open a port, so that none is without `containServer`. Resolves with the port,
+ * which the system picks when `port` is 0.
+ */
 export async function listen(server: Server, host: string, port: number): Promise<number> {
+  containServer(server);
   try {
     await once(server.listen({ host, port, backlog: 4096 }), 'listening');
     return (server.address() as AddressInfo).port;

@@ -5,9 +5,12 @@ import type { Dispatcher } from 'undici';
 
 const INTERCEPTOR = Symbol.for('client-request-interceptor');
 
-/** nock 14 and msw 2 leave that symbol; older nock, its own class. Later ones see undici's sockets. */
+/** nock 14 and msw 2 leave that symbol; older nock, a subclass. Later ones see undici's sockets. */
 function isIntercepting(): boolean {
-  return INTERCEPTOR in globalThis || http.ClientRequest.name === 'OverriddenClientRequest';
+  return (
+    INTERCEPTOR in globalThis ||
+    Object.getPrototypeOf(http.ClientRequest.prototype) !== http.OutgoingMessage.prototype
+  );
 }
 
 function headersOf({ headers }: Dispatcher.DispatchOptions): Record<string, string[]> {

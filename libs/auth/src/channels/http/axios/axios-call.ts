@@ -29,6 +29,11 @@ export function credentialsOfCall(config: Config, target: Target): readonly Cred
   return chosen.filter(({ headerNames }) => !headerNames.includes('authorization'));
 }
 
+/** As in axios, a `validateStatus` that returns nothing refuses. */
+export function accepts({ validateStatus }: Config, status: number): boolean {
+  return !validateStatus || validateStatus(status);
+}
+
 /** The error for a response that `validateStatus` refuses. */
 export function answerError(
   target: string,

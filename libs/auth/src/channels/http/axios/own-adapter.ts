@@ -11,7 +11,7 @@ import type { Scope } from '../../../caller/scope.js';
 import { AuthError } from '../../../errors/auth.error.js';
 import type { HttpTarget } from '../client/http-target.js';
 import { pathAt } from '../client/target-url.js';
-import { answerError, credentialsOfCall, type Config } from './axios-call.js';
+import { accepts, answerError, credentialsOfCall, type Config } from './axios-call.js';
 import { claimWhole } from './read-once.js';
 
 /** An adapter's error holds the config and request that it was given, and so the credential. */
@@ -57,7 +57,7 @@ export async function sendByAdapter(
       maxRedirects: 0,
       validateStatus: null,
     };
-    const reply = await adapter(given).catch((thrown: unknown) => {
+    const reply = await Promise.resolve(adapter(given)).catch((thrown: unknown) => {
       if (isAxiosError(thrown) && thrown.response) return thrown.response;
       throw failureOf(thrown, http.name, config);
     });
@@ -67,6 +67,6 @@ export async function sendByAdapter(
   };
 
   const response = await send(true);
-  if (config.validateStatus?.(response.status) ?? true) return response;
+  if (accepts(config, response.status)) return response;
   throw answerError(http.name, response, call);
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { pipeline, Readable } from 'node:stream';
 import { createBrotliDecompress, createInflateRaw, createUnzip } from 'node:zlib';
-import type { InternalAxiosRequestConfig } from 'axios';
+import { isCancel, type InternalAxiosRequestConfig } from 'axios';
 import { limited, readBody } from '../../../base/http/read-body.js';
 import type { MaybePromise } from '../../../base/maybe-promise.js';
 import { reasonOf } from '../../../base/reason.js';
@@ -66,8 +66,7 @@ async function collect(body: Readable, limit: number, timeLeft: number): Promise
     if (!bytes) throw tooLarge(limit);
     return bytes;
   } catch (error) {
-    if (error instanceof AuthError || (error as { name?: string }).name === 'CanceledError')
-      throw error;
+    if (error instanceof AuthError || isCancel(error)) throw error;
     throw new AuthError('target_error', `the reply cannot be decoded: ${reasonOf(error)}`);
   } finally {
     clearTimeout(timer);

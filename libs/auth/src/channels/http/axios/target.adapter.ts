@@ -6,7 +6,7 @@ import { HOP_BY_HOP } from '../../../base/http/hop-by-hop.js';
 import { onlyReads } from '../../../base/http/methods.js';
 import type { Scope } from '../../../caller/scope.js';
 import type { HttpTarget } from '../client/http-target.js';
-import { answerError, credentialsOfCall, pathOfCall, type Config } from './axios-call.js';
+import { accepts, answerError, credentialsOfCall, pathOfCall, type Config } from './axios-call.js';
 import { requestBody } from './request-body.js';
 import { ACCEPT_ENCODING, responseData } from './response-data.js';
 
@@ -108,7 +108,7 @@ export async function sendThrough(
       headers: reply.headers,
       config,
     };
-    if (config.validateStatus?.(reply.status) ?? true) return response;
+    if (accepts(config, reply.status)) return response;
     if (response.data instanceof Readable) dropIfUnread(response.data, timeout);
     throw answerError(target.name, response, { scope, credentials });
   } finally {

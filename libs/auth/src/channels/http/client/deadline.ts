@@ -1,5 +1,6 @@
 import { Cancellation } from '../../../base/cancellation.js';
 import { AuthError } from '../../../errors/auth.error.js';
+import { contain } from '../../../telemetry/contain.js';
 
 /** Cancels a call that the target has kept waiting for too long, retries included. */
 export class Deadline extends Cancellation {
@@ -41,10 +42,10 @@ export class Deadline extends Cancellation {
 
   #start(): void {
     if (this.#cleared) return;
-    this.#timer = setTimeout(() => {
+    const expire = (): void =>
       this.cancel(
         new AuthError('target_timeout', `${this.target} did not answer within ${this.timeout} ms`),
       );
-    }, this.timeout);
+    this.#timer = setTimeout(contain, this.timeout, 'A deadline', expire);
   }
 }

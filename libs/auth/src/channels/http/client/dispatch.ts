@@ -2,9 +2,9 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { Cancellation } from '../../../base/cancellation.js';
-import { atEndOfTurn } from '../../../base/end-of-turn.js';
 import { reasonOf } from '../../../base/reason.js';
 import { AuthError } from '../../../errors/auth.error.js';
+import { atEndOfTurn } from '../end-of-turn.js';
 import { Reply } from './reply.js';
 
 type Controller = Dispatcher.DispatchController;

@@ -3,6 +3,7 @@ import { reasonOf } from '../../../base/reason.js';
 import { AuthError } from '../../../errors/auth.error.js';
 import type { InboundRequest } from '../../../inbound/http/request.js';
 import { logger } from '../../../telemetry/logger.js';
+import { containRequest } from '../server/contain-request.js';
 import type { ErrorResponses } from '../server/error-responses.js';
 import { rawResponse, type InboundResponse } from '../server/messages.js';
 
@@ -11,7 +12,6 @@ export type Endpoint = (request: InboundRequest, response: InboundResponse) => u
 /** Tells a person about a failure, in place of the JSON that a script gets. */
 export interface FailurePage {
   wantedBy(request: InboundRequest): boolean;
-  /** It never rejects. */
   send(error: AuthError, request: InboundRequest, response: InboundResponse): Promise<void>;
 }
 
@@ -48,8 +48,12 @@ export class Endpoints {
     return this.#routeOf(request) !== undefined;
   }
 
-  /** Answers a request that it owns. It never rejects. */
-  async serve(request: InboundRequest, response: InboundResponse): Promise<void> {
+  /** Answers a request that it owns. */
+  serve(request: InboundRequest, response: InboundResponse): void {
+    containRequest(rawResponse(response), () => this.#serve(request, response));
+  }
+
+  async #serve(request: InboundRequest, response: InboundResponse): Promise<void> {
     const found = this.#routeOf(request);
     try {
       if (found?.method !== request.method) {

@@ -18,7 +18,11 @@ async function logoutTokenIn(request: InboundRequest): Promise<string> {
   const raw = rawRequest(request);
   // Express has parsed the body by now; Fastify has not.
   if (raw.readableEnded) return textOf(valueAt(request, 'body.logout_token')) ?? '';
-  const body = await readBody(raw.iterator({ destroyOnReturn: false }), MAX_BODY_BYTES);
+  const body = await readBody(raw.iterator({ destroyOnReturn: false }), MAX_BODY_BYTES).catch(
+    () => {
+      throw new AuthError('client_closed');
+    },
+  );
   if (!body) throw new AuthError('payload_too_large');
   return new URLSearchParams(body.toString()).get('logout_token') ?? '';
 }

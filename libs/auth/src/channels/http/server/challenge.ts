@@ -9,6 +9,9 @@ const CHALLENGE_ERRORS: Partial<Record<AuthErrorCode, string>> = {
   insufficient_user_authentication: 'insufficient_user_authentication',
 };
 
+/** RFC 9110 §5.6.2. */
+const PARAMETER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+
 interface ChallengeContext {
   /** Those that the route takes. */
   readonly authenticators: readonly string[];
@@ -21,10 +24,22 @@ interface ChallengeContext {
   readonly metadataUrl: string | undefined;
 }
 
+/** An application's own errors can name any parameter, with a value of any type. */
+function parametersOf(error: AuthError): Record<string, string> {
+  const given: [string, unknown][] = Object.entries(error.challenge ?? {});
+  return Object.fromEntries(
+    given.flatMap(([name, value]) =>
+      PARAMETER_NAME.test(name) && (typeof value === 'string' || typeof value === 'number')
+        ? [[name.toLowerCase(), String(value)]]
+        : [],
+    ),
+  );
+}
+
 /** RFC 6750 §3.1 has one error for a token with too few rights, whichever they are. */
 function errorAboutToken(error: AuthError): string | undefined {
   if (error.getStatus() === 403) return 'insufficient_scope';
-  return error.challenge?.error;
+  return parametersOf(error).error;
 }
 
 function challenge(
@@ -39,7 +54,7 @@ function challenge(
 
 /** RFC 6750 §3. A client asks for just what is named, so one rule's scopes alone would not do. */
 function scopeFor(error: AuthError, scopes: readonly string[]): string | undefined {
-  const own = error.challenge?.scope;
+  const own = parametersOf(error).scope;
   if (error.getStatus() !== 401 && error.code !== 'insufficient_scope') return own;
   const all = new Set([...scopes, ...(own?.split(' ') ?? [])]);
   return all.size > 0 ? [...all].join(' ') : undefined;
@@ -62,7 +77,7 @@ export function challengesFor(
   const details = {
     error: code,
     error_description: code && error.message,
-    ...error.challenge,
+    ...parametersOf(error),
     scope: scopeFor(error, scopes),
     resource_metadata: metadataUrl,
   };

@@ -18,6 +18,10 @@ export function scopeOf(raw: Holder): IncomingScope {
   return (raw[SCOPE] ??= { caller: undefined, trace: traceFrom(raw.headers), hangUp: undefined });
 }
 
+export function knownScopeOf(raw: Holder): IncomingScope | undefined {
+  return raw[SCOPE];
+}
+
 class HttpCall implements IncomingCall {
   authenticators: readonly string[] | undefined;
   identity: MaybePromise<Identity> | undefined;

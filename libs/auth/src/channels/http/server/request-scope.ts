@@ -4,17 +4,21 @@ import { Cancellation } from '../../../base/cancellation.js';
 import { onlyReads } from '../../../base/http/methods.js';
 import { emitInScope, scopes } from '../../../caller/scope.js';
 import { AuthError } from '../../../errors/auth.error.js';
+import type { TokenPlace } from '../../../inbound/authenticators/token-from.options.js';
 import type { InboundRequest } from '../../../inbound/http/request.js';
+import { contained } from '../../../telemetry/contain.js';
 import { spanRequest } from '../../../telemetry/spans.js';
+import { containRequest } from './contain-request.js';
 import { callOf, scopeOf } from './http-call.js';
 import { rawResponse, type InboundResponse } from './messages.js';
+import { takeTokensOff } from './token-from.js';
 
 /** Cancelled if the client leaves before `response` is complete. */
 export function hangUpOf(response: ServerResponse): Cancellation {
   const hangUp = new Cancellation();
-  const leave = (): void => {
+  const leave = contained('The end of a request', () => {
     if (!response.writableFinished) hangUp.cancel(new AuthError('client_closed'));
-  };
+  });
   response.on('close', leave);
   if (!response.socket) {
     // An answer that is queued behind another hears nothing of its connection until its turn.
@@ -24,13 +28,22 @@ export function hangUpOf(response: ServerResponse): Cancellation {
   return hangUp;
 }
 
-/** Middleware can run before `enterRequest`, and its calls must not pass for those of a job. */
-export function scopeEachRequest(server: EventEmitter): void {
+/**
+ * Takes tokens off each request before a router, a logger or the proxy sees it, and gives it its
+ * scope: middleware can run before `enterRequest`, and its calls must not pass for those of a job.
+ */
+export function meetEachRequest(server: EventEmitter, places: readonly TokenPlace[]): void {
   const emit = server.emit.bind(server);
-  server.emit = (event: string | symbol, ...values: unknown[]): boolean =>
-    event === 'request'
-      ? scopes.run(scopeOf(values[0] as IncomingMessage), emit, event, ...values)
-      : emit(event, ...values);
+  server.emit = (event: string | symbol, ...values: unknown[]): boolean => {
+    if (event !== 'request') return emit(event, ...values);
+    const [raw, response] = values as [IncomingMessage, ServerResponse];
+    const meet = (): void => {
+      takeTokensOff(raw, places);
+      scopeOf(raw);
+    };
+    if (!containRequest(response, meet)) return true;
+    return scopes.run(scopeOf(raw), emit, event, ...values);
+  };
 }
 
 /** Runs the rest of a request in its scope, anonymous until the guard finds a caller. */

@@ -1,4 +1,3 @@
-import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { pathOf } from '../../../base/http/paths.js';
 import { isObject } from '../../../base/json.js';
@@ -83,26 +82,16 @@ function from(raw: IncomingMessage, place: TokenPlace): TakenToken[] {
   }));
 }
 
-function take(raw: IncomingMessage, places: readonly TokenPlace[]): void {
-  if (taken.has(raw)) return;
+export function takeTokensOff(raw: IncomingMessage, places: readonly TokenPlace[]): void {
+  if (places.length === 0 || taken.has(raw)) return;
   const found = places.flatMap((place) => from(raw, place)).filter(({ token }) => token !== '');
   taken.set(raw, found);
-}
-
-/** Takes tokens off each request before a router, a logger or the proxy sees it. */
-export function takeTokensOnArrival(server: EventEmitter, places: readonly TokenPlace[]): void {
-  if (places.length === 0) return;
-  const emit = server.emit.bind(server);
-  server.emit = (event: string | symbol, ...values: unknown[]): boolean => {
-    if (event === 'request') take(values[0] as IncomingMessage, places);
-    return emit(event, ...values);
-  };
 }
 
 /** The same for a request that came past the server, as those of Fastify's `inject` do. */
 export function takeTokens(request: InboundRequest, places: readonly TokenPlace[]): void {
   if (places.length === 0 || taken.has(rawRequest(request))) return;
-  take(rawRequest(request), places);
+  takeTokensOff(rawRequest(request), places);
   const query: unknown = Reflect.get(request, 'query');
   for (const place of places) {
     if (isObject(query) && place !== 'subprotocol' && place.query)

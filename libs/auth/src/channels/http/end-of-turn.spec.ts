@@ -1,4 +1,5 @@
 import { jest } from '@jest/globals';
+import { Logger } from '@nestjs/common';
 import { atEndOfTurn } from './end-of-turn.js';
 
 it('runs the work of one turn together and in order, and what that adds in the next', async () => {
@@ -20,4 +21,10 @@ it("runs under an application's fake timers", async () => {
   const faked = jest.getTimerCount();
   jest.useRealTimers();
   expect([faked, await ran]).toEqual([0, true]);
+});
+
+it('runs the rest of a turn after work that throws', async () => {
+  Logger.overrideLogger(false);
+  atEndOfTurn(() => JSON.parse('{'));
+  expect(await new Promise((resolve) => atEndOfTurn(() => resolve('ran')))).toBe('ran');
 });
