@@ -41,7 +41,7 @@ export function whyUnusable(keys: Keys, accepted: readonly string[]): string | u
   const why =
     offered.length > 0
       ? `its keys are for ${offered.join(', ')}, and algorithms allows ${accepted.join(', ')}`
-      : 'none is a signing key of RSA with 2048 bits or more, of EC on P-256, P-384 or P-521, or of Ed25519';
+      : 'none is a signing key of RSA with 2048 bits or more, of EC on P-256, P-384 or P-521, or of Ed25519, that is meant for this issuer';
   return `the key set has no key that can verify a token: ${why}`;
 }
 

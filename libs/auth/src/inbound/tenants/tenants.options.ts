@@ -31,6 +31,8 @@ export function checkTenants(entry: Entry, context: z.RefinementCtx): void {
   for (const problem of templateProblems({ issuer, discoveryUrl, jwksUrl })) refuse(...problem);
   if (!isTemplate(issuer)) {
     if (tenants) refuse('tenants', `needs ${TENANT} in issuer`);
+    else if (/\{tenant[\w-]*\}/i.test(issuer))
+      refuse('issuer', `must name one tenant, or have ${TENANT} with a list of tenants`);
     return;
   }
   if (!tenants)

@@ -18,11 +18,15 @@ import {
   publicKeyOption,
   sharedSecretOption,
 } from '../../signing/keys.js';
+import { checkEntra, withEntraGuids } from '../profiles/entra.options.js';
 import { checkTenants, tenantsOption } from '../tenants/tenants.options.js';
+
+/** Compared with a claim letter by letter. */
+const exact = text.refine((value) => value === value.trim(), 'must not start or end with a blank');
 
 const shape = section({
   issuer: z.string().trim().min(1, 'must not be empty'),
-  audience: z.union([z.literal(false), filledList(text)]).optional(),
+  audience: z.union([z.literal(false), filledList(exact)]).optional(),
   requireIss: flag.default(true),
   idTokens: flag.default(false),
   requireClaims: z
@@ -39,7 +43,7 @@ const shape = section({
   secret: filledList(sharedSecretOption).optional(),
   allowHttp: flag.optional(),
   algorithms: filledList(z.enum(ALGORITHMS)).optional(),
-  clientIds: filledList(text).optional(),
+  clientIds: filledList(exact).optional(),
   clockTolerance: duration.prefault('30s'),
   keys: section({
     maxAge: delay.prefault('10m'),
@@ -165,6 +169,7 @@ const issuerOptions = shape
   .superRefine(requireHttps('issuer', 'discoveryUrl', 'jwksUrl', 'introspection.url'))
   .superRefine(checkTenants)
   .superRefine(checkKeys)
+  .superRefine(checkEntra)
   .superRefine(
     (settings, context) => {
       const message = audienceProblem(settings);
@@ -173,7 +178,9 @@ const issuerOptions = shape
     { when: ({ value }) => typeof value === 'object' && value !== null },
   );
 
-export const issuersOptions = list(issuerOptions).superRefine(checkTogether);
+export const issuersOptions = list(issuerOptions.transform(withEntraGuids)).superRefine(
+  checkTogether,
+);
 
 /** This service as the issuer of its own seals, for whichever of its targets they were made. */
 export function ownIssuerSettings(issuer: string, keys: readonly KeyObject[]): IssuerSettings {

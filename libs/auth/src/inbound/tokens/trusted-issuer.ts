@@ -50,7 +50,11 @@ export class TrustedIssuer {
   ) {
     const discovery = (this.discovery = directory.discovery(settings));
     const fetch = async (): Promise<Keys> =>
-      fetchKeys(settings.jwksUrl ?? (await discovery.endpoint('jwks_uri')), directory.http);
+      fetchKeys(
+        settings.jwksUrl ?? (await discovery.endpoint('jwks_uri')),
+        directory.http,
+        settings.issuer,
+      );
     const fixed = settings.secret ?? settings.publicKey;
     this.keySet = fixed ? undefined : new KeySet(settings, fetch, events);
     this.keys = this.keySet ?? fixedKeys(fixed ?? []);
