@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { compare } from 'bcryptjs';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
+import { isObject, isPlainObject } from '../../base/json.js';
 import { callback, flag, secret, section } from '../../base/options/values.js';
 import { sha256 } from '../../base/secret.js';
 import {
@@ -20,12 +21,12 @@ export type VerifyPassword = (
   password: string,
 ) => Partial<CallerDescription> | undefined | Promise<Partial<CallerDescription> | undefined>;
 
-const BCRYPT = /^\$2[aby]\$\d\d\$[./A-Za-z0-9]{53}$/;
+const BCRYPT = /^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z0-9]{53}$/;
 
 export const basicOptions = section({
   users: z
     .record(
-      z.string(),
+      z.string().regex(/^[^:\p{Cc}]+$/u, 'must be a user name, with no colon'),
       section({
         passwordHash: secret.refine(
           (hash) => BCRYPT.test(hash.reveal()),
@@ -61,20 +62,54 @@ function listedUsers(users: NonNullable<Settings['users']>): VerifyPassword {
   };
 }
 
+/** A database gives null for what is missing. */
+function given<Value>(shape: z.ZodType<Value>): z.ZodType<Value | undefined> {
+  return shape.nullish().transform((value) => value ?? undefined);
+}
+
+const names = given(z.array(z.string()));
+
+const accountShape = z.object({
+  kind: given(z.enum(['user', 'service'])),
+  subject: given(z.string().min(1)),
+  issuer: given(z.string().min(1)),
+  tenant: given(z.string()),
+  clientId: given(z.string()),
+  scopes: names,
+  roles: names,
+  permissions: names,
+  actors: names,
+  claims: given(z.custom<Caller['claims']>(isObject)),
+});
+
+/** A query's rows, an observable and `{ ok: false }` are truthy whatever the password. */
+function accountIn(answer: unknown): Partial<CallerDescription> {
+  if (answer === true) return {};
+  const isAccount =
+    isObject(answer) &&
+    (Object.keys(accountShape.shape).some((name) => name in answer) ||
+      (isPlainObject(answer) && Object.keys(answer).length === 0));
+  if (!isAccount)
+    throw new TypeError("basic.verify must give an account's fields, {} for none, or undefined");
+  const { data, error } = accountShape.safeParse(answer);
+  if (data) return data;
+  throw new TypeError(`basic.verify gave ${String(error.issues[0]?.path[0])} of the wrong type`);
+}
+
 /** A user name and password (RFC 7617). */
 export function basic({ users = {}, verify = listedUsers(users) }: Settings): FindCaller {
   const check = async (encoded: string): Promise<Caller> => {
     const [, username, password] =
       /^([^:\p{Cc}]+):(.*)$/su.exec(Buffer.from(encoded, 'base64').toString()) ?? [];
-    const account =
+    const answer =
       username && password && /^[\w+/=]+$/.test(encoded)
         ? await verify(username, password)
         : undefined;
     // The name stays out of the reason: people type their password into it.
-    if (!account || !username) throw invalid('the user name or password is wrong');
-    const claims = structuredClone(account.claims);
+    if (!answer || !username) throw invalid('the user name or password is wrong');
+    const { subject = username, issuer = 'basic', claims, ...account } = accountIn(answer);
     return createCaller(
-      { subject: username, issuer: 'basic', ...account, claims },
+      { ...account, subject, issuer, claims: structuredClone(claims) },
       new CallerCredential('Basic', encoded),
     );
   };

@@ -2,6 +2,7 @@ import { isObject, valueAt, type JsonObject } from '../../base/json.js';
 import type { Problem } from '../../base/options/problems.js';
 import { itemsOf, namesIn, unknownName } from '../../base/options/references.js';
 import { oneTenantProblems } from '../../oauth/tenant-references.js';
+import { shortened } from './registry.js';
 
 const NEED_A_CLIENT = ['service', 'auto', 'exchange', 'on-behalf-of', 'password'];
 const FOLLOW_THE_TENANT = ['exchange', 'on-behalf-of'];
@@ -35,16 +36,18 @@ export function clientProblems(
 
 /**
  * What an unparsed credential asks of the rest of the unparsed `auth` block and does not find.
- * @param target its target, from whose credential a choice of one word takes its client
+ * @param target its target, from whose credential a choice of only a type takes its client
  */
 export function credentialProblems(credential: unknown, auth: unknown, target: unknown): Problem[] {
-  const inherited = itemsOf(valueAt(target, 'credential'))
-    .map(([, item]) => valueAt(item, 'client'))
-    .find((name) => name && typeof credential === 'string');
+  const usual = valueAt(target, 'credential');
+  const ofTarget = credential === usual ? [] : itemsOf(usual).map(([, item]) => item);
   const taken = new Set(namesIn(valueAt(target, 'headers')).map((name) => name.toLowerCase()));
   return itemsOf(credential).flatMap(([path, item]) => {
     const options: JsonObject = isObject(item) ? item : { type: item };
     const { type, client, use } = options;
+    const sources = typeof shortened(item) === 'string' ? ofTarget : [];
+    const same = sources.find((one): one is JsonObject => valueAt(one, 'type') === type);
+    const inherited = (same ? [same] : sources).map((one) => valueAt(one, 'client')).find(Boolean);
     const needsClient =
       client !== undefined || (NEED_A_CLIENT.includes(type as string) && !inherited);
     const problems = [
@@ -61,7 +64,7 @@ export function credentialProblems(credential: unknown, auth: unknown, target: u
       problems.push(...oneTenantProblems([...path, 'client'], client ?? inherited, auth));
     if (type === 'assertion' && !valueAt(auth, 'signing'))
       problems.push({ path, message: 'needs auth.signing' });
-    const headers = headersOf(options);
+    const headers = headersOf(same ?? options);
     if (headers.some((name) => taken.has(name))) {
       problems.push({
         path,

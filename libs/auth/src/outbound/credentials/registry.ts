@@ -60,18 +60,42 @@ const shortForm = z.enum(SHORT_TYPES).transform((type) => longForm.parse({ type 
 /** A target's credential: one, or a list of them that set different headers. */
 export const credentialOptions = filledList(z.union([longForm, shortForm]));
 
-/** A route's or a call's credential. One word takes its other options from the target's. */
-export const credentialChoice = z.union([
-  z.array(z.union([longForm, shortForm])).min(1),
+const word = z.enum(SHORT_TYPES);
+
+/** The word for an unparsed credential that gives only its type; any other as it is. */
+export function shortened(credential: unknown): unknown {
+  if (!isObject(credential)) return credential;
+  const { type, ...options } = credential;
+  const isBare = Object.values(options).every((value) => value === undefined);
+  return isBare && word.safeParse(type).success ? type : credential;
+}
+
+const choiceForms = z.union([
+  z.array(z.union([longForm, word])).min(1),
   longForm.transform((one) => [one]),
-  z.enum(SHORT_TYPES),
+  word,
 ]);
+
+/** A route's or a call's credential. A type alone takes its other options from the target's. */
+export const credentialChoice = z.preprocess(
+  (choice: z.input<typeof choiceForms>) =>
+    Array.isArray(choice) ? choice.map(shortened) : shortened(choice),
+  choiceForms,
+);
 
 export function expandChoice(
   choice: z.output<typeof credentialChoice>,
   ofTarget: readonly CredentialSettings[],
 ): CredentialSettings[] {
-  if (typeof choice !== 'string') return choice;
+  return [choice]
+    .flat()
+    .flatMap((one) => (typeof one === 'string' ? expandWord(one, ofTarget) : one));
+}
+
+function expandWord(
+  choice: z.output<typeof word>,
+  ofTarget: readonly CredentialSettings[],
+): CredentialSettings[] {
   const same = ofTarget.filter(({ type }) => type === choice);
   if (same.length > 0) return same;
   const inherited = ofTarget
