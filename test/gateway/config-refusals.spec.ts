@@ -66,3 +66,40 @@ it.each([
 ])('names what is missing: %#', (auth, message) => {
   expect(() => load({ auth })).toThrow(message);
 });
+
+describe('a value that could never work', () => {
+  const secret = 'any text of thirty-two characters';
+  const store = (url) => ({ auth: { store: { url, secret } } });
+  const entry = (options) => ({ auth: { issuers: { ...issuer, ...options } } });
+  const entra = (tenant) => `https://login.microsoftonline.com/${tenant}/v2.0`;
+  const users = (name, cost) => ({
+    auth: { basic: { users: { [name]: { passwordHash: `$2b$${cost}$${'a'.repeat(53)}` } } } },
+  });
+
+  it.each([
+    ...['hush%', 'hush%ff', 'hush/1', '12/hush', '12?hush', '12#hush'].flatMap((password) => [
+      ['store.url', store(`redis://user:${password}@127.0.0.1`)],
+      ['http.proxy', { auth: { http: { proxy: `http://user:${password}@127.0.0.1` } } }],
+    ]),
+    ['store.url', store('')],
+    ['store.url', store('redis://127.0.0.1/three')],
+    ['store.url', store('redis://127.0.0.1?db=-1')],
+    ['store.url', store('redis://127.0.0.1?keyPrefix=shop')],
+    ['issuer', entry({ issuer: entra('AAAABBBB-0000-CCCC-1111-DDDD2222EEEE') })],
+    ['issuer', entry({ issuer: entra('common') })],
+    ['issuer', entry({ issuer: entra('shop.onmicrosoft.com') })],
+    ['issuer', entry({ issuer: entra('{tenantId}') })],
+    ['tenants', entry({ issuer: entra('{tenantid}'), tenants: ['shop.onmicrosoft.com'] })],
+    ['audience', entry({ audience: 'api ' })],
+    ['basic.users', users('a:b', '10')],
+    ['passwordHash', users('a', '99')],
+    ['keepFor', { auth: { revocation: { keepFor: `${'9'.repeat(20)}d` } } }],
+    ['cache.tokens', { auth: { cache: { tokens: '9'.repeat(400) } } }],
+    ['shutdownDelay', { server: { shutdownDelay: '25d' }, auth: {} }],
+    ['server.host', { server: { host: '127.0.0.1:3000' }, auth: {} }],
+    ['session.client', { auth: { clients: { web: client }, session: { client: 'hush\nhush' } } }],
+  ])('is refused by the key %s, with no secret shown: %#', (key, config) => {
+    expect(() => load(config)).toThrow(`${key}: `);
+    expect(() => load(config)).not.toThrow('hush');
+  });
+});

@@ -38,6 +38,18 @@ function sentNames() {
 }
 
 describeWith(['redis-server', 'redis-sentinel', 'openssl'], 'Redis as it is run', () => {
+  it('with Sentinel, writes to no other database while SELECT is refused', async () => {
+    const [redis, issuer] = await Promise.all([startSentinels(), startLoginIssuer()]);
+    const [store, token] = [{ ...redis.store, url: `${redis.store.url}/3` }, issuer.user('bob')];
+    const { primary } = await redis.pairOf();
+    const app = await replicaOf(issuer, store);
+    expect(await app.judge(token)).toBe('503 store_unavailable');
+    await primary.cli('acl', 'setuser', 'baton', '+select');
+    await eventually(async () => expect(await logOut(app, token)).toBe('204'));
+    expect(await primary.cli('info', 'keyspace')).toMatch(/^# Keyspace\s+db3:\S+$/);
+    expect(await (await replicaOf(issuer, store)).judge(token)).toBe('401 invalid_token');
+  });
+
   it.each([
     ['Sentinel', startSentinels],
     ['Cluster', startCluster],

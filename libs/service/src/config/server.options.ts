@@ -14,8 +14,13 @@ const proxyAddress = z.string().refine((value) => {
   return range || ['loopback', 'linklocal', 'uniquelocal'].includes(value);
 }, 'must be true, false, an address, a range such as 10.0.0.0/8, or loopback');
 
+const host = text.refine(
+  (value) => isIP(value) !== 0 || /^[\p{L}\p{N}_.-]{1,253}$/u.test(value),
+  'must be an address or a host name, with no scheme, port or brackets',
+);
+
 export const addressShape = {
-  host: text.default('127.0.0.1'),
+  host: host.default('127.0.0.1'),
   port: integer(0, 65_535).default(3000),
 };
 
@@ -23,7 +28,7 @@ export const serverOptions = section({
   ...addressShape,
   metricsPort: integer(0, 65_535).optional(),
   checkPort: integer(0, 65_535).optional(),
-  checkHost: text.default('127.0.0.1'),
+  checkHost: host.default('127.0.0.1'),
   tls: section({
     ...tlsShape,
     cert: tlsShape.cert.unwrap(),
@@ -55,7 +60,10 @@ export const serverOptions = section({
   }).optional(),
   headersTimeout: delay.prefault('10s'),
   requestTimeout: delay.prefault('5m'),
-  shutdownDelay: duration.prefault('0s'),
+  // Node fires a longer timer at once.
+  shutdownDelay: duration
+    .refine((ms) => ms <= 24 * 86_400_000, 'must be 24d or less')
+    .prefault('0s'),
   shutdownTimeout: delay.prefault('25s'),
 })
   .refine(

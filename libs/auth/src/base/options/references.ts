@@ -19,7 +19,8 @@ export function unknownName(
   name: unknown,
   known: readonly string[],
 ): Problem[] {
-  return typeof name !== 'string' || known.includes(name)
-    ? []
-    : [{ path, message: `no ${kind} is named "${name}"${suggest(name, known)}` }];
+  if (typeof name !== 'string' || known.includes(name)) return [];
+  // What looks like no name may be a secret under the wrong key.
+  const named = /^[\p{L}\p{N}_ .-]{0,31}$/u.test(name) ? `is named "${name}"` : 'has this name';
+  return [{ path, message: `no ${kind} ${named}${suggest(name, known)}` }];
 }

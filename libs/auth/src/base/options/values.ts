@@ -33,8 +33,14 @@ export function filledList<Item extends z.ZodType>(item: Item): ReturnType<typeo
   return list(item).refine((items) => items.length > 0, 'must not be an empty list');
 }
 
-/** YAML reads an unquoted id such as 12345 as a number; it is text all the same. */
-export const text = z.union([z.number().transform(String), z.string().min(1, 'must not be empty')]);
+/**
+ * YAML reads an unquoted id such as 12345 as a number; it is text all the same. An empty one aborts,
+ * or checks across keys would get it in place of what it is turned into.
+ */
+export const text = z.union([
+  z.number().transform(String),
+  z.string().min(1, { error: 'must not be empty', abort: true }),
+]);
 
 export const secret = text.transform((value) => new Secret(value));
 
@@ -58,7 +64,8 @@ function quantity(units: Record<string, number>, example: string): z.ZodType<num
     .transform((value) => {
       const [, amount, unit = ''] = pattern.exec(value) ?? [];
       return Math.round(Number(amount) * (units[unit] ?? NaN));
-    });
+    })
+    .refine(Number.isSafeInteger, 'is too large');
 }
 
 /** In milliseconds. */
@@ -76,7 +83,11 @@ export const delay = duration.refine(
 /** In bytes. */
 export const size = z.union([
   z.int().nonnegative(),
-  z.string().regex(/^\d+$/, 'must be a size, such as 64KiB or 100MiB').transform(Number),
+  z
+    .string()
+    .regex(/^\d+$/, 'must be a size, such as 64KiB or 100MiB')
+    .transform(Number)
+    .refine(Number.isSafeInteger, 'is too large'),
   quantity(
     { B: 1, kB: 1e3, KB: 1e3, MB: 1e6, GB: 1e9, KiB: 2 ** 10, MiB: 2 ** 20, GiB: 2 ** 30 },
     '64KiB or 100MiB',
@@ -104,7 +115,10 @@ export const baseUrl = url
 /** A forward proxy's URL, which may hold its password. */
 export const proxyUrl = z
   .string()
-  .refine(httpUrl, 'must be an http:// or https:// URL')
+  .refine((value) => {
+    const { pathname, search, hash } = httpUrl(value) ?? {};
+    return pathname === '/' && !search && !hash;
+  }, 'must be an http:// or https:// URL with no path; in a password, write / as %2F, ? as %3F and # as %23')
   .refine(
     (value) => !/%(?![0-7][0-9a-f])/i.test(value),
     'may hold only escapes of ASCII; write % as %25',
