@@ -26,7 +26,9 @@ const BCRYPT = /^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z0-9]{53}$/;
 export const basicOptions = section({
   users: z
     .record(
-      z.string().regex(/^[^:\p{Cc}]+$/u, 'must be a user name, with no colon'),
+      z
+        .string()
+        .refine((name) => /^[^:\p{Cc}]+$/u.test(name), 'must be a user name, with no colon'),
       section({
         passwordHash: secret.refine(
           (hash) => BCRYPT.test(hash.reveal()),
