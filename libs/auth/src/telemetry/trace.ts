@@ -29,6 +29,13 @@ function newTraceparent(): string {
   return `00-${ids.slice(0, 32)}-${ids.slice(32)}-00`;
 }
 
+/** W3C Trace Context §3.3.1 allows printable ASCII and tabs. Anything else would fail the calls that carry it on. */
+function passable(tracestate: unknown): string | undefined {
+  if (typeof tracestate !== 'string' || !/^[\t -~]+$/.test(tracestate)) return undefined;
+  // gRPC's metadata takes no tab.
+  return tracestate.replaceAll('\t', ' ');
+}
+
 /** Takes the client's ids when they are well formed, else makes new ones. */
 export function traceFrom(headers: Readonly<Record<string, unknown>>): Trace {
   const { 'x-request-id': id, traceparent, tracestate } = headers;
@@ -36,7 +43,7 @@ export function traceFrom(headers: Readonly<Record<string, unknown>>): Trace {
   return {
     requestId: typeof id === 'string' && REQUEST_ID.test(id) ? id : randomUUID(),
     traceparent: continued ? `00${traceparent.slice(2, 55)}` : newTraceparent(),
-    tracestate: continued && typeof tracestate === 'string' ? tracestate : undefined,
+    tracestate: continued ? passable(tracestate) : undefined,
     continued,
     span: undefined,
   };

@@ -14,6 +14,7 @@ class InterimAnswers {
   #listening = false;
   /** From the start of the answer. */
   #offset = 0;
+  #startsWithTen = false;
   #lineIsEmpty = false;
 
   constructor(socket: Socket) {
@@ -33,11 +34,17 @@ class InterimAnswers {
 
   #look(chunk: Buffer): void {
     for (let index = 0; index < chunk.length; index++) {
-      const [byte, offset] = [chunk[index], this.#offset++];
+      const byte = chunk[index];
+      // The parser passes over empty lines before an answer too.
+      if (this.#offset === 0 && (byte === CR || byte === LF)) continue;
+      const offset = this.#offset++;
       if (offset < FIRST) continue;
-      if (offset === FIRST ? byte !== ONE : offset === SECOND && byte !== ZERO) return this.#stop();
-      if (offset === THIRD && byte === ONE) return this.#stop();
-      if (offset === THIRD && byte === ZERO) chunk[index] = TWO;
+      if (offset === FIRST && byte !== ONE) return this.#stop();
+      if (offset === SECOND) this.#startsWithTen = byte === ZERO;
+      if (offset === THIRD && this.#startsWithTen) {
+        if (byte === ONE) return this.#stop();
+        if (byte === ZERO) chunk[index] = TWO;
+      }
       if (byte === LF && this.#lineIsEmpty) this.#offset = 0;
       if (byte !== CR) this.#lineIsEmpty = byte === LF;
     }
