@@ -102,6 +102,13 @@ describe.each([
     expect(answers.match(/(?<=HTTP\/1.1 )\d+/g).join()).toBe('500,200,500,200');
   });
 
+  it('gets its own answer, though what follows it cannot be read', async () => {
+    const lines = Object.entries(described).map((pair) => `${pair.join(': ')}\r\n`);
+    const request = `GET / HTTP/1.1\r\nhost: a\r\n${lines.join('')}\r\n`;
+    const answers = await speak(started[port], `${request}${request}nonsense\r\n\r\n`);
+    expect(answers.match(/(?<=HTTP\/1.1 )\d+/g)).toEqual(['200', '200', '400']);
+  });
+
   it('refuses a CONNECT with an answer', async () => {
     const head = `CONNECT ${new URL(started.target.url).host} HTTP/1.1\r\nhost: a\r\n\r\n`;
     expect(await speak(started[port], head)).toMatch(/^HTTP\/1.1 400 .*invalid_request/s);

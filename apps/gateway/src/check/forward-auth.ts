@@ -61,7 +61,6 @@ function allow(
     const all = route.headers.replacing(request.headers, headers);
     all['cache-control'] = 'no-store';
     all['content-length'] = '0';
-    reply.raw.writeHead(200, all);
-    atEndOfTurn(() => reply.raw.end());
+    atEndOfTurn(() => containRequest(reply.raw, () => reply.raw.writeHead(200, all).end()));
   });
 }

@@ -48,11 +48,13 @@ export class RequestHeaders {
   /** Names and values in turn, in the client's order and spelling, then the gateway's own. */
   from(request: ServedRequest, prefix: string): string[] {
     const { rawHeaders, headers } = request.raw;
-    const perHop = namedByConnection(headers.connection)?.map(asBackEndsRead);
+    const named = namedByConnection(headers.connection);
+    // A client can send thousands of each.
+    const perHop = named && new Set(named.map(asBackEndsRead));
     const kept: string[] = [];
     for (let index = 0; index < rawHeaders.length; index += 2) {
       const name = rawHeaders[index] ?? '';
-      if (!this.#passes(name) || perHop?.includes(asBackEndsRead(name))) continue;
+      if (!this.#passes(name) || perHop?.has(asBackEndsRead(name))) continue;
       kept.push(name, rawHeaders[index + 1] ?? '');
     }
     const cookie = headers.cookie && this.#forwardedCookies(headers.cookie);

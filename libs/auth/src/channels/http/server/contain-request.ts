@@ -15,6 +15,7 @@ function answerFault(response: ServerResponse): void {
     .writeHead(500, STATUS_CODES[500], {
       'content-type': PROBLEM_TYPE,
       'content-length': Buffer.byteLength(body),
+      'x-request-id': requestId,
       'cache-control': 'no-store',
     })
     .end(body);

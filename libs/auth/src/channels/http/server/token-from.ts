@@ -62,12 +62,12 @@ function fromQuery(raw: IncomingMessage & { originalUrl?: string }, name: string
 }
 
 function fromSubprotocol(raw: IncomingMessage): TakenToken[] {
-  const offered = protocolsIn(raw);
+  const offered = protocolsIn(raw).values();
   const found: TakenToken[] = [];
   const kept: string[] = [];
-  for (let name = offered.shift(); name !== undefined; name = offered.shift()) {
+  for (const name of offered) {
     if (!MARKER.test(name)) kept.push(name);
-    else found.push({ place: 'subprotocol', marker: name, token: offered.shift() ?? '' });
+    else found.push({ place: 'subprotocol', marker: name, token: offered.next().value ?? '' });
   }
   if (found.length > 0) takeHeader(raw, PROTOCOLS, kept.join(', '));
   return found;
