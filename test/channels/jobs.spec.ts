@@ -73,7 +73,8 @@ describeWith(['redis-server'], 'jobs', () => {
       JSON.parse(await redis.cli('hget', `bull:${q.name}:mine`, field));
     expect(await stored('data')).toEqual({ month: 5 });
     const { baton, ...rest } = await stored('opts');
-    expect(rest).toEqual({ ...options, attempts: 4 });
+    // Older versions store a delay of 0.
+    expect({ delay: 0, ...rest }).toEqual({ ...options, attempts: 4, delay: 0 });
     expect(baton).toEqual({ v: 1, headers: { authorization: expect.stringMatching(/^Bearer /) } });
 
     const token = baton.headers.authorization.slice('Bearer '.length);
@@ -83,7 +84,8 @@ describeWith(['redis-server'], 'jobs', () => {
     expect(await (await q.startBilling()).judge(token)).toMatch(/^401/);
   });
 
-  it("keeps BullMQ's telemetry working", async () => {
+  const itWithTelemetry = 'trace' in Queue.prototype ? it : it.skip;
+  itWithTelemetry("keeps BullMQ's telemetry working", async () => {
     const span = { setAttributes() {}, recordException() {}, end() {} };
     const telemetry = {
       tracer: { startSpan: () => ({ ...span, setSpanOnContext: () => ({}) }) },

@@ -12,12 +12,13 @@ import {
   getQueueToken,
   OnWorkerEvent,
   Processor,
-  ProcessorDecoratorService,
   WorkerHost,
 } from '@nestjs/bullmq';
+import * as nestBull from '@nestjs/bullmq';
 import { Controller, Get, Headers, Inject, Module, Scope } from '@nestjs/common';
 import { MessagePattern, Transport } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
+import { Worker } from 'bullmq';
 import { firstValueFrom } from 'rxjs';
 import { later } from '../support/clean-up.js';
 import { eventually } from '../support/clock.js';
@@ -27,6 +28,11 @@ import { connect, SIGNING } from '../support/messaging.js';
 import { startApp } from '../support/nest-app.js';
 import { describeWith } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
+
+// The oldest versions have neither.
+const { ProcessorDecoratorService } = nestBull;
+const aborted = 'cancelJob' in Worker.prototype ? false : null;
+const itWithDecorator = ProcessorDecoratorService ? it : it.skip;
 
 describeWith(['redis-server'], 'processors', () => {
   let redis;
@@ -45,13 +51,13 @@ describeWith(['redis-server'], 'processors', () => {
         async process(a, b, c, d) {
           const args = [a, b, c, d];
           const [caller] = args.splice(position, 1);
-          return [caller?.subject, args[0].name, typeof args[1], args[2].aborted];
+          return [caller?.subject, args[0].name, typeof args[1], args[2]?.aborted];
         }
       }
       CurrentCaller()(Reports.prototype, 'process', position);
       await q.startBilling([Reports]);
-      expect(await resultOf(q, q.add('alice'))).toEqual(['alice', 'report', 'string', false]);
-      expect(await resultOf(q, q.plain.add('bare', {}))).toEqual([null, 'bare', 'string', false]);
+      expect(await resultOf(q, q.add('alice'))).toEqual(['alice', 'report', 'string', aborted]);
+      expect(await resultOf(q, q.plain.add('bare', {}))).toEqual([null, 'bare', 'string', aborted]);
     },
   );
 
@@ -91,33 +97,36 @@ describeWith(['redis-server'], 'processors', () => {
     expect(madeFor).toEqual(['alice']);
   });
 
-  it("runs the application's own ProcessorDecoratorService, as the job's caller", async () => {
-    const q = await startQueue(redis);
-    @Processor(q.name)
-    class Reports extends WorkerHost {
-      async process(_job, _token, @CurrentCaller() caller) {
-        return caller.subject;
+  itWithDecorator(
+    "runs the application's own ProcessorDecoratorService, as the job's caller",
+    async () => {
+      const q = await startQueue(redis);
+      @Processor(q.name)
+      class Reports extends WorkerHost {
+        async process(_job, _token, @CurrentCaller() caller) {
+          return caller.subject;
+        }
       }
-    }
-    const decorate = (process) => async (job) => [
-      new CallerContext().current.subject,
-      await process(job),
-    ];
-    const module = await Test.createTestingModule({
-      imports: [
-        AuthModule.forRoot({ issuers: { ...SIGNING, audience: 'billing' } }),
-        BullModule.forRoot({ connection: q.connection }),
-        BullModule.registerQueue({ name: q.name }),
-      ],
-      providers: [Reports],
-    })
-      .overrideProvider(ProcessorDecoratorService)
-      .useFactory({ factory: async () => ({ decorate }) })
-      .compile();
-    later(() => module.close());
-    await module.init();
-    expect(await resultOf(q, q.add('alice'))).toEqual(['alice', 'alice']);
-  });
+      const decorate = (process) => async (job) => [
+        new CallerContext().current.subject,
+        await process(job),
+      ];
+      const module = await Test.createTestingModule({
+        imports: [
+          AuthModule.forRoot({ issuers: { ...SIGNING, audience: 'billing' } }),
+          BullModule.forRoot({ connection: q.connection }),
+          BullModule.registerQueue({ name: q.name }),
+        ],
+        providers: [Reports],
+      })
+        .overrideProvider(ProcessorDecoratorService)
+        .useFactory({ factory: async () => ({ decorate }) })
+        .compile();
+      later(() => module.close());
+      await module.init();
+      expect(await resultOf(q, q.add('alice'))).toEqual(['alice', 'alice']);
+    },
+  );
 
   it('keeps two applications apart that share a processor class', async () => {
     const q = await startQueue(redis);

@@ -1,6 +1,6 @@
 import { Public, Roles } from '@baton/auth';
 import { ApolloDriver } from '@nestjs/apollo';
-import { Processor, WorkerHost } from '@nestjs/bullmq';
+import { BullModule, Processor, WorkerHost } from '@nestjs/bullmq';
 import { Controller, Get, Injectable } from '@nestjs/common';
 import { GraphQLModule, Query, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
@@ -47,6 +47,12 @@ class WholeService {
   wipe() {}
 }
 
+/** It makes no worker, and so needs no Redis. */
+const BULL = [
+  BullModule.forRoot({ extraOptions: { manualRegistration: true } }),
+  BullModule.registerQueue(),
+];
+
 @Processor('reports')
 class Reports extends WorkerHost {
   @Roles('admin') async process() {}
@@ -84,7 +90,7 @@ it.each([
     () => ({ providers: [{ provide: 'made', useFactory: async () => new Service() }] }),
   ],
   [/WholeService has no handler/, () => ({ providers: [WholeService] })],
-  [/Reports.wipe is not a handler/, () => ({ providers: [Reports] })],
+  [/Reports.wipe is not a handler/, () => ({ imports: BULL, providers: [Reports] })],
   [/ForgottenRoute.wipe is not a handler/, () => ({ controllers: [ForgottenRoute] })],
   [/Greeter.handleDisconnect is not a handler/, () => ({ providers: [Greeter] })],
 ])('does not start with a rule that would be skipped: %s', async (message, parts) => {
@@ -105,7 +111,9 @@ it('starts with a rule on a processor, and on its process method', async () => {
   class Guarded extends WorkerHost {
     @Roles('admin') async process() {}
   }
-  expect(await (await start({ providers: [Guarded] })).judge(issuer.user('bob'))).toBe('200');
+  expect(
+    await (await start({ imports: BULL, providers: [Guarded] })).judge(issuer.user('bob')),
+  ).toBe('200');
 });
 
 it('starts with @Public() on any method', async () => {

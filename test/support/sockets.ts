@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { io } from 'socket.io-client';
 import { WebSocket } from 'ws';
@@ -86,4 +88,35 @@ export const SOCKETS = {
 export async function endOf(client) {
   await eventually(() => expect(client.closed).toBe(true));
   return client.refusal?.code;
+}
+
+/** A bare client of graphql-ws, which sends whatever it is given. `closed` is the close code. */
+export async function connectGraphql(url, payload?) {
+  const socket = new WebSocket(`${url.replace('http', 'ws')}/graphql`, 'graphql-transport-ws');
+  later(() => socket.terminate());
+  const waiting = [];
+  const send = (frame) =>
+    new Promise((resolve) => {
+      if (client.closed) return resolve(undefined);
+      waiting.push(resolve);
+      socket.send(JSON.stringify(frame));
+    });
+  const client = {
+    socket,
+    closed: undefined,
+    send,
+    ask: async (query) =>
+      (await send({ type: 'subscribe', id: randomUUID(), payload: { query } }))?.payload,
+  };
+  socket.on('message', (text) => {
+    const frame = JSON.parse(text);
+    if (frame.type !== 'complete') waiting.shift()?.(frame);
+  });
+  socket.on('close', (code) => {
+    client.closed = code;
+    for (const resolve of waiting.splice(0)) resolve(undefined);
+  });
+  await once(socket, 'open');
+  await send({ type: 'connection_init', payload });
+  return client;
 }

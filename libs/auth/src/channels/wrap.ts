@@ -1,7 +1,6 @@
 import { isObject } from '../base/json.js';
-import { classNamesOf } from '../base/overlay.js';
 import { wrapGrpc, type GrpcClient } from './grpc/wrap-grpc.js';
-import type { FlowProducer, Queue } from './jobs/bullmq.js';
+import { isFlowProducer, isQueue } from './jobs/bullmq.js';
 import { wrapFlows, wrapQueue } from './jobs/wrap-queue.js';
 import type { Client } from './messages/client.js';
 import { wrapClient } from './messages/wrap-client.js';
@@ -15,11 +14,7 @@ export function wrap<Wrapped extends object>(sender: Sender, client: Wrapped): W
   if (!isObject(client)) throw new TypeError(`The target ${name} was given no client to wrap`);
   if (typeof client.getService === 'function')
     return wrapGrpc(sender, client as unknown as GrpcClient) as Wrapped;
-  const classes = classNamesOf(client);
-  // Bull, which came before BullMQ, has a `Queue` too, but no `QueueBase`.
-  if (classes.includes('Queue') && classes.includes('QueueBase'))
-    return wrapQueue(sender, client as unknown as Queue) as Wrapped;
-  if (classes.includes('FlowProducer'))
-    return wrapFlows(sender, client as unknown as FlowProducer) as Wrapped;
+  if (isQueue(client)) return wrapQueue(sender, client) as Wrapped;
+  if (isFlowProducer(client)) return wrapFlows(sender, client) as Wrapped;
   return wrapClient(sender, client as unknown as Client) as Wrapped;
 }

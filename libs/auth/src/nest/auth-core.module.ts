@@ -8,7 +8,13 @@ import {
   type Provider,
   type Type,
 } from '@nestjs/common';
-import { APP_GUARD, ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import {
+  APP_GUARD,
+  ApplicationConfig,
+  HttpAdapterHost,
+  LazyModuleLoader,
+  ModulesContainer,
+} from '@nestjs/core';
 import { AuthHealth } from '../auth-health.js';
 import { AuthRuntime } from '../auth.runtime.js';
 import { CallerContext } from '../caller/caller-context.js';
@@ -63,7 +69,7 @@ const INJECTABLE = [
     },
     {
       provide: 'baton:processors',
-      inject: [ModulesContainer, AuthRuntime],
+      inject: [ModulesContainer, AuthRuntime, LazyModuleLoader],
       useFactory: guardProcessors,
     },
     { provide: APP_GUARD, useExisting: GlobalGuard },

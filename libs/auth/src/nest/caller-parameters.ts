@@ -1,3 +1,4 @@
+import { ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
 import { scopes } from '../caller/scope.js';
 import { currentCaller } from './decorators.js';
 
@@ -8,7 +9,7 @@ type Decorated = Readonly<Record<string, { readonly index: number; readonly fact
 export function callerPositions(holder: object | null, name: string): number[] {
   if (!holder) return [];
   if (!Object.hasOwn(holder, name)) return callerPositions(Reflect.getPrototypeOf(holder), name);
-  const decorated = Reflect.getOwnMetadata('__routeArguments__', holder.constructor, name) as
+  const decorated = Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, holder.constructor, name) as
     Decorated | undefined;
   return Object.values(decorated ?? {})
     .filter(({ factory }) => factory === currentCaller)

@@ -1,41 +1,65 @@
-import { Inject, Module, type NestModule, type OnModuleInit } from '@nestjs/common';
-import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import {
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import { AuthRuntime } from '../auth.runtime.js';
 import type { SocketParts } from '../channels/sockets/connection.js';
 import { watchPartsOf } from '../watch-parts.js';
 import { GatewayServers } from './gateway-servers.js';
-import { guardGraphqlSockets } from './graphql-sockets.js';
+import { GraphqlSockets } from './graphql-sockets.js';
+import { isGateway } from './handlers.js';
+import { hookProviders } from './made-providers.js';
 
 function partsOf(runtime: AuthRuntime): SocketParts {
   return { gate: runtime.gate, events: runtime.events, ...watchPartsOf(runtime) };
 }
 
+/** A provider, as no lifecycle hook lies between the making of gateways and their listening. */
+async function expectGateways(
+  modules: ModulesContainer,
+  runtime: AuthRuntime,
+  loader: LazyModuleLoader,
+): Promise<GatewayServers> {
+  const servers = new GatewayServers(modules, runtime, partsOf(runtime));
+  await hookProviders(modules, loader, isGateway, (gateway, type) => servers.expect(gateway, type));
+  return servers;
+}
+
 /** Authenticates the connections of gateways and of graphql-ws. It loads neither's package. */
-@Module({})
-export class SocketsModule implements NestModule, OnModuleInit {
-  readonly #servers: GatewayServers;
+@Module({
+  providers: [
+    {
+      provide: GatewayServers,
+      inject: [ModulesContainer, AuthRuntime, LazyModuleLoader],
+      useFactory: expectGateways,
+    },
+  ],
+})
+export class SocketsModule implements NestModule, OnModuleInit, OnApplicationBootstrap {
+  /** Only an HTTP application has these. */
+  #graphql: GraphqlSockets | undefined;
 
   constructor(
     @Inject(AuthRuntime) private readonly runtime: AuthRuntime,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
-    @Inject(ApplicationConfig) config: ApplicationConfig,
-  ) {
-    this.#servers = new GatewayServers(runtime, partsOf(runtime));
-    // No hook lies between the making of gateways and their listening, but Nest asks for its adapter then.
-    const getAdapter = config.getIoAdapter.bind(config);
-    config.getIoAdapter = () => {
-      const adapter = getAdapter();
-      if (!this.#servers.begun) this.#servers.expect(modules);
-      return adapter;
-    };
-  }
+    @Inject(GatewayServers) private readonly servers: GatewayServers,
+  ) {}
 
-  /** Before any `onModuleInit`, in which GraphQL starts. */
+  /** After gateways have got their servers, and before any `onModuleInit`, in which GraphQL starts. */
   configure(): void {
-    guardGraphqlSockets(this.modules, this.runtime, partsOf(this.runtime));
+    this.#graphql = new GraphqlSockets(this.modules, this.runtime, partsOf(this.runtime));
+    this.#graphql.hookDrivers();
   }
 
-  onModuleInit(): void {
-    this.#servers.report();
+  onModuleInit(): Promise<void> {
+    return this.servers.report(this.#graphql !== undefined);
+  }
+
+  onApplicationBootstrap(): void {
+    this.#graphql?.report();
   }
 }

@@ -56,8 +56,25 @@ export type Processor = (job: Job, token?: string, signal?: AbortSignal) => unkn
 export interface Worker {
   /** Protected. Every job goes through it. */
   callProcessJob: Processor;
+  /** Protected. What `callProcessJob` calls. */
+  processFn: (...args: unknown[]) => unknown;
   run(): Promise<void>;
   close(): Promise<void>;
+}
+
+/** By methods, as a minifier renames classes. Bull, which came before BullMQ, has no `waitUntilReady`. */
+function addsJobs(client: object, own: string): boolean {
+  return ['add', 'addBulk', 'waitUntilReady', own].every(
+    (name) => typeof Reflect.get(client, name) === 'function',
+  );
+}
+
+export function isQueue(client: object): client is Queue {
+  return addsJobs(client, 'getJob');
+}
+
+export function isFlowProducer(client: object): client is FlowProducer {
+  return addsJobs(client, 'getFlow');
 }
 
 /** BullMQ knows these by their names: one fails a job for good, the other leaves it where it was moved. */

@@ -17,7 +17,7 @@ export interface ConnectionPolicy {
   /** Whether a token that no issuer claims may be the application's own, and so counts as none. */
   readonly takesOwnTokens: boolean;
   /** Whether an anonymous client has anything to use there. */
-  isOpen(client: object): boolean | Promise<boolean>;
+  isOpen(client: object): Promise<boolean>;
 }
 
 /** Finds the caller of a handshake, or throws. A bad credential never passes for none. */

@@ -4,6 +4,7 @@ import { scopes, type Scope } from '../../caller/scope.js';
 import type { Refusal } from '../refusal.js';
 import type { ConnectionPolicy } from './admission.js';
 import { Connection, type SocketParts } from './connection.js';
+import { dropSocket } from './contain.js';
 import { Handshake } from './handshake.js';
 import type { SocketCall } from './socket-call.js';
 import {
@@ -11,7 +12,7 @@ import {
   followSocket,
   frameWith,
   OPEN,
-  sendJson,
+  renewOver,
   type WebSocket,
 } from './web-socket.js';
 
@@ -20,9 +21,13 @@ interface SocketContext {
   readonly extra: { readonly socket: WebSocket; readonly request: IncomingMessage };
 }
 
+type Hook = (...values: unknown[]) => unknown;
+
 /** What Baton uses of the options of a graphql-ws server. */
 export interface GraphqlWsOptions {
   readonly onConnect?: (context: SocketContext) => unknown;
+  readonly onDisconnect?: Hook | undefined;
+  readonly onClose?: Hook | undefined;
   readonly context?: unknown;
 }
 
@@ -57,7 +62,7 @@ function scopeFor(socket: WebSocket, connection: Connection, data: unknown): Sco
   const frame = frameWith('"ping"', data);
   const token = frame?.type === 'ping' ? authorizationIn(frame.payload) : undefined;
   if (token !== undefined) {
-    void connection.renew(token).then((payload) => sendJson(socket, { type: 'pong', payload }));
+    renewOver(socket, connection, token, (payload) => ({ type: 'pong', payload }));
     return undefined;
   }
   const operation = connection.call();
@@ -72,6 +77,17 @@ function boundTo(operation: SocketCall | undefined, value: unknown): unknown {
   const copy = Object.defineProperties({}, Object.getOwnPropertyDescriptors(value));
   operations.set(copy, operation);
   return copy;
+}
+
+/** graphql-ws catches nothing around a socket's end, where a call for a revoked caller fails. */
+function caught(hook: Hook | undefined): Hook {
+  return async (...values) => {
+    try {
+      await hook?.(...values);
+    } catch (thrown) {
+      dropSocket(thrown);
+    }
+  };
 }
 
 /** The options, with each connection authenticated before the application's `onConnect` sees it. */
@@ -92,8 +108,12 @@ export function guardGraphqlWs(
       if (refusal || socket.readyState !== OPEN) return false;
       followSocket(socket, connection, (data) => scopeFor(socket, connection, data));
       connection.open(socket, (ending) => turnAway(socket, ending));
-      return !connection.ended && scopes.run(connection.scope, () => onConnect?.(socketContext));
+      // Awaited in the scope, as a query builder does its work only in its `then`.
+      const ask = async (): Promise<unknown> => await onConnect?.(socketContext);
+      return !connection.ended && scopes.run(connection.scope, ask);
     },
+    onDisconnect: caught(options.onDisconnect),
+    onClose: caught(options.onClose),
     async context(...values: unknown[]) {
       const operation = runningOperation();
       const value =

@@ -1,10 +1,10 @@
-import type { IncomingMessage } from 'node:http';
 import { sha256 } from '../../base/secret.js';
 import type { Caller } from '../../caller/caller.js';
 import { scopes } from '../../caller/scope.js';
 import type { Refusal } from '../refusal.js';
 import type { Connection } from './connection.js';
-import type { Auth, IoAdapter, IoSocket, Namespace } from './socket-io.types.js';
+import { dropSocket } from './contain.js';
+import type { Auth, IoAdapter, IoClient, IoSocket, Namespace } from './socket-io.types.js';
 
 // With `connectionStateRecovery`, socket.io gives a returning client its rooms and the broadcasts
 // that it missed before any middleware runs, and by default runs none at all.
@@ -14,11 +14,7 @@ export interface Verdict {
   readonly refusal: Refusal | undefined;
 }
 
-export type Admit = (
-  client: { readonly request: IncomingMessage },
-  auth: Auth,
-  namespace: string,
-) => Promise<Verdict>;
+export type Admit = (client: IoClient, auth: Auth, namespace: string) => Promise<Verdict>;
 
 /** In `socket.data`, which is what socket.io keeps of a socket and shares between replicas. */
 const OWNER = 'baton:owner';
@@ -55,13 +51,17 @@ export function guardRecovery(namespace: Namespace, admit: Admit): void {
   recovery.skipMiddlewares = false;
   const guard = (one: Namespace): void => {
     const add = one._add.bind(one);
-    one._add = async (client, auth, done) => {
+    const addAsCaller: Namespace['_add'] = async (client, auth, done) => {
       if (auth.pid === undefined) return add(client, auth, done);
       const { connection, refusal } = await admit(client, auth, one.name);
       if (refusal) delete auth.pid;
       restoreOnlyToOwner(one.adapter);
       return scopes.run(connection.scope, add, client, auth, done);
     };
+    one._add = (client, auth, done) =>
+      addAsCaller(client, auth, done).catch((thrown: unknown) =>
+        dropSocket(thrown, () => client.conn.close()),
+      );
   };
   const { children } = namespace;
   if (!children) return guard(namespace);

@@ -2,6 +2,7 @@ import { scopes } from '../../caller/scope.js';
 import type { Refusal } from '../refusal.js';
 import type { ConnectionPolicy } from './admission.js';
 import { Connection, TOKEN_EVENT, type SocketParts } from './connection.js';
+import { contained, dropSocket } from './contain.js';
 import { Handshake } from './handshake.js';
 import { guardRecovery, markOwner, type Admit, type Verdict } from './socket-io-recovery.js';
 import type { Auth, IoServer, IoSocket, Namespace } from './socket-io.types.js';
@@ -18,11 +19,19 @@ export function namespaceOf(server: object): Namespace | undefined {
 const admitted = new WeakMap<object, Connection>();
 const followed = new WeakSet<Namespace>();
 
+/** For a callback of socket.io, under which the application's listeners and middleware run. */
+function inScope<T>(socket: IoSocket, { scope }: Connection, work: () => T): T | undefined {
+  return contained(
+    () => scopes.run(scope, work),
+    () => socket.disconnect(),
+  );
+}
+
 function open(socket: IoSocket, connection: Connection): void {
   const emit = socket.emitReserved.bind(socket);
   socket.emitReserved = (event, ...values) => {
     if (event === 'disconnect') connection.closed();
-    return scopes.run(connection.scope, emit, event, ...values);
+    return inScope(socket, connection, () => emit(event, ...values)) ?? true;
   };
   markOwner(socket, connection);
   connection.open(socket, (refusal) => {
@@ -37,11 +46,15 @@ function follow(namespace: Namespace): void {
   followed.add(namespace);
   const emit = namespace.emitReserved.bind(namespace);
   namespace.emitReserved = (event, ...values) => {
-    const connection = admitted.get(values[0] as object);
+    const socket = values[0] as IoSocket;
+    const connection = admitted.get(socket);
     if (!connection) return emit(event, ...values);
-    // It comes first, in the same turn as `connection`.
-    if (event === 'connect') open(values[0] as IoSocket, connection);
-    return !connection.ended && scopes.run(connection.scope, emit, event, ...values);
+    const announce = (): boolean => {
+      // It comes first, in the same turn as `connection`.
+      if (event === 'connect') open(socket, connection);
+      return !connection.ended && emit(event, ...values);
+    };
+    return inScope(socket, connection, announce) ?? true;
   };
 }
 
@@ -52,12 +65,15 @@ function enter(socket: IoSocket, connection: Connection): void {
   follow(socket.nsp);
   socket.use(([event, token, ...rest], next) => {
     const current = admitted.get(socket) ?? connection;
-    if (event !== TOKEN_EVENT) return scopes.run(current.scope, next);
+    if (event !== TOKEN_EVENT) return inScope(socket, current, next);
     const ack = [token, ...rest].at(-1);
-    void current.renew(token).then((answer) => {
-      if (typeof ack === 'function') (ack as (answer: object) => void)(answer);
-      else if ('code' in answer) socket.emit('exception', answer);
-    });
+    current
+      .renew(token)
+      .then((answer) => {
+        if (typeof ack === 'function') (ack as (answer: object) => void)(answer);
+        else if ('code' in answer) socket.emit('exception', answer);
+      })
+      .catch((thrown: unknown) => dropSocket(thrown, () => socket.disconnect()));
   });
 }
 
@@ -74,21 +90,24 @@ export function guardNamespace(
 ): void {
   // Kept, because a proof or a single-use token can be checked only once.
   const verdicts = new WeakMap<Auth, Promise<Verdict>>();
-  const admit: Admit = (client, auth, name) => {
-    const known = verdicts.get(auth);
-    if (known) return known;
+  const judge: Admit = async (client, auth, name) => {
     const handshake = new Handshake('ws', client.request, auth.token, name);
     const connection = new Connection(parts, handshake, policy());
-    const verdict = connection.admit(client).then((refusal) => ({ connection, refusal }));
+    return { connection, refusal: await connection.admit(client) };
+  };
+  const admit: Admit = async (client, auth, name) => {
+    const verdict = verdicts.get(auth) ?? judge(client, auth, name);
     verdicts.set(auth, verdict);
     return verdict;
   };
   guardRecovery(namespace, admit);
   namespace.use((socket, next) => {
-    void admit(socket, socket.handshake.auth, socket.nsp.name).then(({ connection, refusal }) => {
-      if (refusal) return next(connectError(refusal));
-      enter(socket, connection);
-      scopes.run(connection.scope, next);
-    });
+    admit(socket, socket.handshake.auth, socket.nsp.name)
+      .then(({ connection, refusal }) => {
+        if (refusal) return next(connectError(refusal));
+        enter(socket, connection);
+        scopes.run(connection.scope, next);
+      })
+      .catch((thrown: unknown) => dropSocket(thrown, () => socket.conn.close()));
   });
 }

@@ -9,9 +9,14 @@ export interface ReservedEmitter {
   emitReserved(event: string, ...values: unknown[]): boolean;
 }
 
-export interface IoSocket extends ReservedEmitter {
-  readonly nsp: Namespace;
+/** One transport, which may carry sockets of several namespaces. */
+export interface IoClient {
   readonly request: IncomingMessage;
+  readonly conn: { close(): void };
+}
+
+export interface IoSocket extends ReservedEmitter, IoClient {
+  readonly nsp: Namespace;
   readonly handshake: { readonly auth: Auth };
   readonly data: Record<string, unknown>;
   use(middleware: (packet: unknown[], next: () => void) => void): void;
@@ -30,7 +35,7 @@ export interface Namespace extends ReservedEmitter {
   /** Only a namespace that is a pattern has these. */
   readonly children?: Set<Namespace>;
   use(middleware: (socket: IoSocket, next: (error?: Error) => void) => void): void;
-  _add(client: { readonly request: IncomingMessage }, auth: Auth, done: unknown): Promise<void>;
+  _add(client: IoClient, auth: Auth, done: unknown): Promise<void>;
 }
 
 export interface IoServer {

@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events';
 import { isObject, type JsonObject } from '../../base/json.js';
 import { scopes, type Scope } from '../../caller/scope.js';
 import type { Connection } from './connection.js';
+import { contained, dropSocket } from './contain.js';
 
 /** What Baton uses of a socket of `ws`. */
 export interface WebSocket extends EventEmitter {
@@ -49,10 +50,26 @@ export function followSocket(
   scopeFor: (data: unknown) => Scope | undefined,
 ): void {
   const emit = socket.emit.bind(socket);
-  socket.emit = (event: string | symbol, ...values: unknown[]): boolean => {
+  const emitInScope = (event: string | symbol, values: unknown[]): boolean => {
     if (event === 'close') connection.closed();
     if (event !== 'message') return scopes.run(connection.scope, emit, event, ...values);
     const scope = connection.ended ? undefined : scopeFor(values[0]);
     return scope !== undefined && scopes.run(scope, emit, event, ...values);
   };
+  const end = (): void => socket.terminate();
+  socket.emit = (event: string | symbol, ...values: unknown[]): boolean =>
+    contained(() => emitInScope(event, values), end) ?? true;
+}
+
+/** Has the connection take a newer token, and sends the answer in the frame that `frameOf` makes. */
+export function renewOver(
+  socket: WebSocket,
+  connection: Connection,
+  token: unknown,
+  frameOf: (answer: object) => object,
+): void {
+  connection
+    .renew(token)
+    .then((answer) => sendJson(socket, frameOf(answer)))
+    .catch((thrown: unknown) => dropSocket(thrown, () => socket.terminate()));
 }

@@ -1,13 +1,19 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { reasonOf } from '../../base/reason.js';
 import { scopes } from '../../caller/scope.js';
-import { logger } from '../../telemetry/logger.js';
 import type { Refusal } from '../refusal.js';
 import type { ConnectionPolicy } from './admission.js';
 import { Connection, TOKEN_EVENT, type SocketParts } from './connection.js';
+import { contained, dropSocket } from './contain.js';
 import { Handshake } from './handshake.js';
-import { closeSocket, followSocket, frameWith, sendJson, type WebSocket } from './web-socket.js';
+import {
+  closeSocket,
+  followSocket,
+  frameWith,
+  renewOver,
+  sendJson,
+  type WebSocket,
+} from './web-socket.js';
 
 type Upgraded = (socket: WebSocket, request: IncomingMessage) => void;
 
@@ -31,9 +37,7 @@ function open(socket: WebSocket, connection: Connection): void {
   followSocket(socket, connection, (data) => {
     const frame = frameWith(TOKEN_EVENT, data);
     if (frame?.event !== TOKEN_EVENT) return connection.scope;
-    void connection
-      .renew(frame.data)
-      .then((answer) => sendJson(socket, { event: TOKEN_EVENT, data: answer }));
+    renewOver(socket, connection, frame.data, (answer) => ({ event: TOKEN_EVENT, data: answer }));
     return undefined;
   });
   connection.open(socket, (refusal) => turnAway(socket, refusal));
@@ -53,24 +57,21 @@ export function guardWsServer(
     // Node has taken its own listener off, and an error with none ends the process.
     const destroy = (): void => void stream.destroy();
     stream.on('error', destroy);
-    const connection = new Connection(parts, new Handshake('ws', request), policy());
-    const upgraded = (socket: WebSocket, refusal: Refusal | undefined): void => {
-      if (refusal) turnAway(socket, refusal);
-      else open(socket, connection);
+    const upgraded = (socket: WebSocket, connection: Connection, refusal?: Refusal): void => {
+      if (!refusal) open(socket, connection);
       if (!refusal && !connection.ended) return scopes.run(connection.scope, done, socket, request);
       server.clients?.delete(socket);
       socket.on('error', destroy);
+      if (refusal) turnAway(socket, refusal);
     };
-    connection
-      .admit(request)
-      .then((refusal) =>
-        scopes.run(connection.scope, upgrade, request, stream, head, (socket) =>
-          upgraded(socket, refusal),
-        ),
-      )
-      .catch((error: unknown) => {
-        logger.error(`A socket could not be opened: ${reasonOf(error)}`);
-        destroy();
-      });
+    const admit = async (): Promise<void> => {
+      const connection = new Connection(parts, new Handshake('ws', request), policy());
+      const refusal = await connection.admit(request);
+      // With a `verifyClient` of the application's, `ws` calls back in a later turn.
+      scopes.run(connection.scope, upgrade, request, stream, head, (socket) =>
+        contained(() => upgraded(socket, connection, refusal), destroy),
+      );
+    };
+    admit().catch((thrown: unknown) => dropSocket(thrown, destroy));
   };
 }

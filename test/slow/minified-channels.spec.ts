@@ -1,0 +1,88 @@
+import { existsSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { scratchFolder } from '../support/clean-up.js';
+import { call } from '../support/http.js';
+import { SEALING, startQueue } from '../support/jobs.js';
+import { SIGNING } from '../support/messaging.js';
+import { launch, ROOT, UNBUNDLED } from '../support/processes.js';
+import { describeWith } from '../support/programs.js';
+import { startRedis } from '../support/redis.js';
+import { connectGraphql, endOf, SOCKETS } from '../support/sockets.js';
+
+/** Nest asks for packages that an application need not have. */
+const leaveOutMissing = {
+  name: 'leave-out-missing',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^[^./]/ }, ({ path, resolveDir }) => {
+      const [name] = /^(@[^/]+\/)?[^/]+/.exec(path);
+      const isOwn = isBuiltin(path) || /^(#|@baton\/)/.test(name);
+      const folders = [
+        ROOT,
+        ...resolveDir.split('/').map((_, at, all) => all.slice(0, at + 1).join('/')),
+      ];
+      if (!isOwn && !folders.some((folder) => existsSync(join(folder, 'node_modules', name))))
+        return { path, external: true };
+    });
+  },
+};
+
+describeWith(['redis-server'], 'an application that esbuild has minified', () => {
+  let q, url, admin;
+  beforeAll(async () => {
+    const outfile = join(scratchFolder(), 'app.mjs');
+    await build({
+      entryPoints: [join(ROOT, 'test/support/minified-app.ts')],
+      outfile,
+      bundle: true,
+      minify: true,
+      platform: 'node',
+      format: 'esm',
+      tsconfigRaw: {
+        compilerOptions: { experimentalDecorators: true, verbatimModuleSyntax: false },
+      },
+      alias: { '@baton/auth': join(ROOT, 'dist/libs/auth/src/index.js') },
+      banner: {
+        js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
+      },
+      plugins: [leaveOutMissing],
+      logLevel: 'error',
+    });
+    q = await startQueue(await startRedis());
+    admin = q.issuer.user('alice', { roles: ['admin'] });
+    const auth = { issuers: q.issuer.options, signing: SIGNING, targets: { billing: SEALING } };
+    const SETTINGS = JSON.stringify({ auth, connection: q.connection, name: q.name });
+    const program = launch(process.execPath, [outfile], { env: { ...UNBUNDLED, SETTINGS } });
+    const started = await program.until(() =>
+      program.logs().find(({ msg }) => msg === 'listening'),
+    );
+    expect(started.names.join()).not.toMatch(/Module|Producer/);
+    ({ url } = started);
+  });
+
+  it('refuses a job with no seal', async () => {
+    const { failedReason } = await q.ended(await q.plain.add('report', {}));
+    expect(failedReason).toMatch(/^missing_credentials/);
+  });
+
+  it('seals the jobs of a queue and of a flow, and runs them as their caller', async () => {
+    const { body } = await call(url, '/jobs', { token: admin, json: {} });
+    const ended = await Promise.all(body.map((job) => q.ended(job)));
+    expect(ended.map(({ returnvalue }) => returnvalue)).toEqual(['ran as alice', 'ran as alice']);
+  });
+
+  it('guards the connections and messages of a gateway', async () => {
+    const { connect } = SOCKETS['socket.io'];
+    expect(await endOf(await connect(url))).toBe('missing_credentials');
+    const bob = await connect(url, { token: q.issuer.user('bob') });
+    expect(await bob.ask('me')).toMatchObject({ code: 'forbidden' });
+    expect(await (await connect(url, { token: admin })).ask('me')).toEqual({ subject: 'alice' });
+  });
+
+  it('guards a GraphQL socket', async () => {
+    expect((await connectGraphql(url, { authorization: 'bad' })).closed).toBe(4403);
+    const alice = await connectGraphql(url, { authorization: admin });
+    expect(await alice.ask('{ me }')).toEqual({ data: { me: 'alice' } });
+  });
+});
