@@ -23,7 +23,7 @@ export function repeatError({ name }: Target): TypeError {
 
 function checkDue({ name }: Target, token: string, { delay = 0, timestamp }: JobOptions): void {
   const endsAt = Number(peekJwt(token, 1)?.exp) * 1000;
-  const dueAt = Math.max(Date.now(), (timestamp ?? Date.now()) + delay);
+  const dueAt = Math.max(Date.now(), Number(timestamp ?? Date.now()) + Number(delay));
   if (Number.isNaN(endsAt) || dueAt < endsAt || !(delay > 0 || isSeal(token))) return;
   const left = Math.max(0, Math.floor((endsAt - Date.now()) / 1000));
   const advice = isSeal(token)
@@ -32,6 +32,11 @@ function checkDue({ name }: Target, token: string, { delay = 0, timestamp }: Job
   throw new RangeError(
     `A job for ${name} with a delay of ${delay} ms would be due after its credential ends, in ${left} s; ${advice}`,
   );
+}
+
+/** As Redis gives it back, which holds neither a number nor half of a surrogate pair. */
+function storedName(name: string): string {
+  return ['string', 'number'].includes(typeof name) ? Buffer.from(String(name)).toString() : name;
 }
 
 /** The job with the target's credential in its options. Rejects if it could never run as its caller. */
@@ -43,11 +48,13 @@ export async function sealJob<Given extends NewJob>(
 ): Promise<Given> {
   const options = { ...queue.defaultJobOptions, ...job.opts };
   if (options.repeat) throw repeatError(target);
-  // Copies, as the application may change its objects during the signing. BullMQ stores no data as {}.
-  const data: unknown = JSON.parse(JSON.stringify(job.data === undefined ? {} : job.data));
-  const copy = { ...job, data, opts: { ...job.opts } };
+  // Copies, as the application may change its objects during the signing.
+  const json = JSON.stringify(job.data) as string | undefined;
+  const data: unknown = json === undefined ? job.data : JSON.parse(json);
+  const copy = { ...job, name: storedName(job.name), data, opts: { ...job.opts } };
 
-  const content = contentOf(queue.name, copy.name, data);
+  // BullMQ reads no data as {}.
+  const content = contentOf(queue.name, copy.name, json === undefined ? {} : data);
   const credential = Object.entries(await target.storedHeadersFor('job', content, scope));
   const headers = Object.fromEntries([
     ...Object.entries(commonHeaders(target, scope)).filter(([key]) => TRACE_HEADERS.includes(key)),

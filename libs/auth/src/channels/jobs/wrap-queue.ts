@@ -27,7 +27,7 @@ export function wrapQueue({ target, currentScope }: Sender, queue: Queue): Queue
     async add(name, data, opts) {
       const given = { name, data, opts };
       const sealed = await inTurn.add(seal(given));
-      return handBack(await queue.add(name, sealed.data, sealed.opts), given);
+      return handBack(await queue.add(sealed.name, sealed.data, sealed.opts), given);
     },
     async addBulk(given) {
       const jobs = await queue.addBulk(await inTurn.add(Promise.all(given.map(seal))));
