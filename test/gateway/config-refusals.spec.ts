@@ -97,9 +97,19 @@ describe('a value that could never work', () => {
     ['cache.tokens', { auth: { cache: { tokens: '9'.repeat(400) } } }],
     ['shutdownDelay', { server: { shutdownDelay: '25d' }, auth: {} }],
     ['server.host', { server: { host: '127.0.0.1:3000' }, auth: {} }],
+    [
+      'session.client',
+      { auth: { issuers: issuer, clients: { web: client }, session: { client: 0 } } },
+    ],
     ['session.client', { auth: { clients: { web: client }, session: { client: 'hush\nhush' } } }],
   ])('is refused by the key %s, with no secret shown: %#', (key, config) => {
     expect(() => load(config)).toThrow(`${key}: `);
     expect(() => load(config)).not.toThrow('hush');
   });
+});
+
+it('names the line of a mapping that a slip has made a key, and shows nothing of it', () => {
+  const read = () => load('auth:\n  targets:\n    ? password: hush\n');
+  expect(read).toThrow('line 3 has a list or mapping in place of a key');
+  expect(read).not.toThrow('hush');
 });

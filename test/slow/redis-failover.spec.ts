@@ -175,7 +175,7 @@ describeWith(['redis-server', 'redis-sentinel', 'openssl'], 'Redis as it is run'
     await redis.nodes[5].kill();
     await last.kill();
     const reasons = failed(await replicaOf(issuer, store)).map(({ reason }) => reason);
-    expect(reasons).toContain('the service starts before it has read the revocations');
+    expect(reasons).toContain('the revocations are not read yet; no token is taken until then');
     expect(reasons).toContainEqual(expect.stringContaining(`localhost:${last.port}`));
   });
 

@@ -2,7 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { z } from 'zod';
 import { isObject, valueAt } from './base/json.js';
 import { parseOptions, under, type Problem } from './base/options/problems.js';
-import { itemsOf, namesIn } from './base/options/references.js';
+import { itemsOf, nameIn, namesIn } from './base/options/references.js';
 import { baseUrl, callback, duration, flag, section, size } from './base/options/values.js';
 import type { CallerFrom, GuardedRequest } from './inbound/authenticators/authenticator.js';
 import { authenticatorShape } from './inbound/authenticators/registry.js';
@@ -76,7 +76,7 @@ function sessionProblems(auth: unknown, issuers: readonly unknown[]): Problem[] 
   ];
   const problems = [...clientProblems(path, name, auth), ...oneTenantProblems(path, name, auth)];
   if (problems.length > 0 || !isObject(clients)) return problems;
-  const client = typeof name === 'string' ? clients[name] : Object.values(clients)[0];
+  const client = clients[nameIn(name) ?? namesIn(clients)[0] ?? ''];
   return issuers.includes(valueAt(client, 'issuer'))
     ? []
     : [{ path, message: 'must be a client whose issuer is in auth.issuers' }];

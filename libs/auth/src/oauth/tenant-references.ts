@@ -1,6 +1,6 @@
 import { isObject, valueAt } from '../base/json.js';
 import type { Problem } from '../base/options/problems.js';
-import { itemsOf } from '../base/options/references.js';
+import { itemsOf, nameIn } from '../base/options/references.js';
 import { isTemplate, TENANT } from '../base/tenant-template.js';
 
 // These read an unparsed `auth` block.
@@ -20,7 +20,7 @@ export function oneTenantProblems(
   name: unknown,
   auth: unknown,
 ): Problem[] {
-  const named = clientsIn(auth).filter(([own]) => own === (name ?? own));
+  const named = clientsIn(auth).filter(([own]) => own === (nameIn(name) ?? own));
   const message = `must be a client of one issuer: one with ${TENANT} is only for exchange and on-behalf-of`;
   return named.length === 1 && servesTenants(named[0]?.[1]) ? [{ path, message }] : [];
 }

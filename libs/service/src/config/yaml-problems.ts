@@ -1,5 +1,5 @@
 import type { Problem } from '@baton/auth/private/base';
-import { visit, type Document } from 'yaml';
+import { isCollection, visit, type Document } from 'yaml';
 
 /** Blanks that come with text from a web page or a word processor. To YAML they are letters. */
 const ODD = '[\\u00a0\\u1680\\u2000-\\u200b\\u202f\\u205f\\u3000]';
@@ -14,6 +14,19 @@ function oddBlankIn(document: Document, source: string): number | undefined {
       const at = source.slice(range[0], range[1]).search(MISPLACED);
       if (at < 0) return undefined;
       found = range[0] + at;
+      return visit.BREAK;
+    },
+  });
+  return found;
+}
+
+/** Such a key would be spelled out in a message, with any secret in it. */
+function collectionAsKeyIn(document: Document): number | undefined {
+  let found: number | undefined;
+  visit(document, {
+    Pair(_key, { key }) {
+      if (!isCollection(key)) return undefined;
+      found = key.range?.[0] ?? 0;
       return visit.BREAK;
     },
   });
@@ -39,7 +52,15 @@ export function syntaxProblem(document: Document, source: string): Problem | und
   }
   const faults = [...document.errors, ...document.warnings];
   const fault = faults.find(({ code }) => code === 'TAB_AS_INDENT') ?? faults[0];
-  if (!fault) return undefined;
+  if (!fault) {
+    const key = collectionAsKeyIn(document);
+    return key === undefined
+      ? undefined
+      : at(
+          key,
+          'has a list or mapping in place of a key; quote a value that starts with ?, [ or {',
+        );
+  }
   const cause = fault.code.toLowerCase().replaceAll('_', ' ');
   const advice =
     fault.code === 'TAB_AS_INDENT'
