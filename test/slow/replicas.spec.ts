@@ -162,7 +162,7 @@ describeWith(['redis-server'], 'replicas that share Redis', () => {
         Array(2).fill('503 store_unavailable'),
       );
       const late = await replica();
-      expect(await judge(late, token, '/service')).toBe('200');
+      expect(await judge(late, revoked)).toBe('503 store_unavailable');
 
       await mend(redis);
       await eventually(async () =>
