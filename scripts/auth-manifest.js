@@ -48,8 +48,9 @@ const OPTIONAL_PEERS = {
   'graphql-ws': '^6.0.0',
   httpntlm: '^1.8.13',
   ioredis: '^5.6.0 || ^6.0.0',
-  'socket.io': '^4.6.0',
-  ws: '^8.0.0',
+  // Before ws 8.17.1, which socket.io has from 4.8, a handshake with 2,000 headers ends the process.
+  'socket.io': '^4.8.0',
+  ws: '^8.17.1',
 };
 
 /**
