@@ -56,6 +56,7 @@ export class AuthRuntime {
   readonly #tokens: TokenCache;
   #trust: Trust;
   #starting: Promise<void> | undefined;
+  #hasStarted = false;
 
   /** @param earlier hands over what must outlive a reload */
   constructor(
@@ -123,7 +124,9 @@ export class AuthRuntime {
     this.errors = new ErrorResponses(events, (request) =>
       resourceMetadata ? metadataUrl(siteOf, request) : undefined,
     );
-    this.gate = new Gate(authenticators, events, earlier?.gate);
+    const untilStarted =
+      earlier?.gate.untilStarted ?? (() => (this.#hasStarted ? undefined : this.start()));
+    this.gate = new Gate(authenticators, events, untilStarted, earlier?.gate);
 
     this.endpoints = new Endpoints(this.errors, basePathOf(settings.publicUrl));
     this.#addEndpoints(signer);
@@ -151,7 +154,7 @@ export class AuthRuntime {
   /** Waits briefly for the revocations, and not for the issuers: neither may stop the start. */
   start(): Promise<void> {
     if (!this.#starting) this.#trust.start();
-    return (this.#starting ??= this.revoked.start());
+    return (this.#starting ??= this.revoked.start().then(() => void (this.#hasStarted = true)));
   }
 
   /** A runtime for other settings, which shares this one's state. It begins to fetch its issuers' keys. */

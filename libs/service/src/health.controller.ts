@@ -1,5 +1,5 @@
 import { AuthError, AuthHealth, Public, type InboundRequest } from '@baton/auth';
-import { callOf } from '@baton/auth/private/server';
+import { AuthRuntime, callOf } from '@baton/auth/private/server';
 import { Controller, Get, Req } from '@nestjs/common';
 import { Drain } from './server/drain.js';
 
@@ -8,6 +8,7 @@ import { Drain } from './server/drain.js';
 export class HealthController {
   constructor(
     private readonly auth: AuthHealth,
+    private readonly runtime: AuthRuntime,
     private readonly drain: Drain,
   ) {}
 
@@ -23,6 +24,8 @@ export class HealthController {
     if (this.drain.started) {
       throw new AuthError('shutting_down');
     }
+    if (!this.runtime.revoked.loaded)
+      throw new AuthError('store_unavailable', 'the revocations have not been read');
     if (!this.auth.ready)
       throw new AuthError('issuer_unavailable', "an issuer's tokens cannot be verified");
     return { status: 'ready' };

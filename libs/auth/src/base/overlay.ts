@@ -55,9 +55,3 @@ export function facade<Original extends object>(original: Original, members: obj
       Reflect.getOwnPropertyDescriptor(holderOf(target, key), key),
   });
 }
-
-/** The names of an object's class and its ancestors, by which an optional package's is known without loading it. */
-export function classNamesOf(instance: object): string[] {
-  const prototype = Reflect.getPrototypeOf(instance);
-  return prototype ? [prototype.constructor.name, ...classNamesOf(prototype)] : [];
-}

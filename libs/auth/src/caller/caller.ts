@@ -99,6 +99,10 @@ class VerifiedCaller implements Caller {
     Object.freeze(this);
   }
 
+  static is(value: unknown): value is Caller {
+    return typeof value === 'object' && value !== null && #credential in value;
+  }
+
   static credentialOf(caller: Caller): CallerCredential | undefined {
     return #credential in caller ? caller.#credential : undefined;
   }
@@ -111,7 +115,19 @@ export function createCaller(
   return new VerifiedCaller(description, credential);
 }
 
+/** Whether Baton made it. */
+export function isCaller(value: unknown): value is Caller {
+  return VerifiedCaller.is(value);
+}
+
 /** Nothing for a copy of a caller, and for one that an application described with no token. */
 export function credentialOf(caller: Caller): CallerCredential | undefined {
   return VerifiedCaller.credentialOf(caller);
+}
+
+/** Text would be taken apart into its letters, and a `Set` would be empty. */
+export function checkLists(source: string, given: Partial<Caller>): void {
+  for (const name of ['scopes', 'roles', 'permissions', 'actors'] as const)
+    if (!Array.isArray(given[name] ?? []))
+      throw new TypeError(`${source} must give ${name} as a list`);
 }

@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { IncomingScope } from '../caller/scope.js';
 import type { Identity, IncomingCall } from '../inbound/incoming-call.js';
-import type { SealedContent } from '../signing/seal.js';
+import type { ReceivedContent } from '../signing/seal.js';
 import { traceFrom } from '../telemetry/trace.js';
 
 const MAX_CREDENTIAL_BYTES = 32 * 1024;
@@ -34,7 +34,7 @@ export class MetadataCall implements IncomingCall {
     private readonly method: string,
     private readonly path: string,
     metadata: Metadata,
-    readonly content: () => SealedContent | undefined = () => undefined,
+    readonly content: () => ReceivedContent | undefined = () => undefined,
   ) {
     const { authorization } = metadata;
     this.scope = { caller: undefined, trace: traceFrom(metadata) };

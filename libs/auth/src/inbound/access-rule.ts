@@ -50,14 +50,14 @@ export function checkAccess(caller: Caller, rule: AccessRule): void {
       `the caller is a ${caller.kind}, expected a ${callers.join(' or ')}`,
     );
   }
-  const scope = scopes?.find((needed) => !caller.scopes.includes(needed));
-  if (scopes && scope !== undefined) {
+  if (scopes && !scopes.every((needed) => caller.scopes.includes(needed))) {
+    const scope = scopes.find((needed) => !caller.scopes.includes(needed));
     throw new AuthError('insufficient_scope', `the scope ${quote(scope)} is missing`, {
       challenge: { scope: scopes.join(' ') },
     });
   }
-  const permission = permissions?.find((needed) => !caller.permissions.includes(needed));
-  if (permission !== undefined) {
+  if (permissions && !permissions.every((needed) => caller.permissions.includes(needed))) {
+    const permission = permissions.find((needed) => !caller.permissions.includes(needed));
     throw new AuthError('forbidden', `the permission ${quote(permission)} is missing`);
   }
   if (roles && !roles.some((role) => caller.roles.includes(role))) {

@@ -1,4 +1,7 @@
-import { createCaller, credentialOf, type Caller } from '../caller/caller.js';
+import { types } from 'node:util';
+import { isObservable } from 'rxjs';
+import { isObject } from '../base/json.js';
+import { checkLists, createCaller, credentialOf, type Caller } from '../caller/caller.js';
 import { AuthError } from '../errors/auth.error.js';
 
 export type CallerChanges = Partial<Pick<Caller, 'scopes' | 'roles' | 'permissions' | 'claims'>>;
@@ -12,9 +15,14 @@ export type Enrich = (
 ) => CallerChanges | false | undefined | Promise<CallerChanges | false | undefined>;
 
 export async function enriched(caller: Caller, enrich: Enrich): Promise<Caller> {
-  const changes = await enrich(caller);
-  if (changes === undefined) return caller;
-  if (!changes) throw new AuthError('forbidden', `enrich refused ${caller.subject}`);
+  const answer: unknown = await enrich(caller);
+  if (answer === undefined || answer === true) return caller;
+  if (!answer) throw new AuthError('forbidden', `enrich refused ${caller.subject}`);
+  // Each of these may well stand for a no.
+  if (!isObject(answer) || isObservable(answer) || types.isNativeError(answer))
+    throw new TypeError('enrich must give the fields to replace, undefined or false');
+  const changes: CallerChanges = answer;
+  checkLists('enrich', changes);
   const {
     scopes = caller.scopes,
     roles = caller.roles,

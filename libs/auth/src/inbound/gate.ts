@@ -1,5 +1,5 @@
 import { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
-import type { Caller } from '../caller/caller.js';
+import { isCaller, type Caller } from '../caller/caller.js';
 import { AuthError, openError } from '../errors/auth.error.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 import { checkAccess, type AccessRule } from './access-rule.js';
@@ -23,17 +23,23 @@ function severalTokens(): AuthError {
   });
 }
 
+function found(caller: unknown): Identity {
+  if (caller === undefined || isCaller(caller)) return { caller };
+  return { failure: new TypeError('An authenticator gave something that is no caller') };
+}
+
+/** Whatever was thrown, `undefined` too, it must not read as a call with no credential. */
+function failed(thrown: unknown): Identity {
+  return { failure: thrown || new TypeError('An authenticator threw something that is no error') };
+}
+
 /** Gives a failure as a value, and stays synchronous where `find` does. */
 function attempt(find: () => MaybePromise<Caller | undefined>): MaybePromise<Identity> {
   try {
-    const found = find();
-    if (!isThenable(found)) return { caller: found };
-    return found.then(
-      (caller) => ({ caller }),
-      (failure: unknown) => ({ failure }),
-    );
-  } catch (failure) {
-    return { failure };
+    const finding = find();
+    return isThenable(finding) ? finding.then(found, failed) : found(finding);
+  } catch (thrown) {
+    return failed(thrown);
   }
 }
 
@@ -41,10 +47,14 @@ function attempt(find: () => MaybePromise<Caller | undefined>): MaybePromise<Ide
 export class Gate {
   readonly #checkpoints: Checkpoint[];
 
-  /** @param earlier the gate before a reload, whose checkpoints stay */
+  /**
+   * @param untilStarted starts the service, which a broker's first messages can come before
+   * @param earlier the gate before a reload, whose checkpoints stay
+   */
   constructor(
     private readonly authenticators: Authenticators,
     private readonly events: AuthEvents,
+    readonly untilStarted: () => MaybePromise<void>,
     earlier?: Gate,
   ) {
     this.#checkpoints = earlier ? earlier.#checkpoints : [];
@@ -52,6 +62,10 @@ export class Gate {
 
   add(checkpoint: Checkpoint): void {
     this.#checkpoints.push(checkpoint);
+  }
+
+  knows(authenticator: string): boolean {
+    return this.authenticators.byName.has(authenticator);
   }
 
   authenticatorsFor(rules: readonly AccessRule[]): readonly string[] {
@@ -90,16 +104,10 @@ export class Gate {
     if (call.tokenPlace === 'several') return (call.identity = { failure: severalTokens() });
     if (call.malformed)
       return (call.identity = { failure: openError('invalid_token', call.malformed) });
-    return (call.identity = andThen(
-      attempt(() => this.#find(call, names, 0)),
-      (identity) => {
-        if (identity.caller) return identity;
-        call.scope.unverifiedToken = credentialIn(call, 'bearer') !== undefined;
-        if (!(identity.failure instanceof UnclaimedToken)) return identity;
-        const own = names.filter((name) => this.authenticators.own.has(name));
-        return this.#orElse(identity, () => this.#find(call, own, 0));
-      },
-    ));
+    const { identities } = call;
+    const identity = identities?.get(names.join()) ?? this.#search(call, names);
+    identities?.set(names.join(), identity);
+    return (call.identity = identity);
   }
 
   /** Whether `callerFrom` could still give a caller. It never overrules one of Baton's refusals. */
@@ -145,6 +153,17 @@ export class Gate {
       if (error instanceof AuthError) auditRefusal(this.events, call, error);
       throw error;
     }
+  }
+
+  #search(call: IncomingCall, names: readonly string[]): MaybePromise<Identity> {
+    const first = attempt(() => andThen(this.untilStarted(), () => this.#find(call, names, 0)));
+    return andThen(first, (identity) => {
+      if (identity.caller) return identity;
+      call.scope.unverifiedToken = credentialIn(call, 'bearer') !== undefined;
+      if (!(identity.failure instanceof UnclaimedToken)) return identity;
+      const own = names.filter((name) => this.authenticators.own.has(name));
+      return this.#orElse(identity, () => this.#find(call, own, 0));
+    });
   }
 
   #orElse(first: Identity, find: () => MaybePromise<Caller | undefined>): MaybePromise<Identity> {

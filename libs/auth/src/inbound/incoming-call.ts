@@ -2,7 +2,7 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 import type { Caller } from '../caller/caller.js';
 import type { IncomingScope } from '../caller/scope.js';
 import type { AuthError } from '../errors/auth.error.js';
-import type { SealedContent } from '../signing/seal.js';
+import type { ReceivedContent } from '../signing/seal.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 import type { AccessRule } from './access-rule.js';
 import type { InboundRequest } from './http/request.js';
@@ -38,10 +38,12 @@ export interface IncomingCall {
   rules?: readonly AccessRule[] | undefined;
   /** Kept, because a proof or a single-use token can be checked only once. */
   identity: MaybePromise<Identity> | undefined;
+  /** Shared by the handlers of one message, by their authenticators. */
+  readonly identities?: Map<string, MaybePromise<Identity>> | undefined;
   /** Whether it has had its audit event. */
   audited: boolean;
   /** Only a message or a job has this, and so only they can come with a seal. */
-  content?(): SealedContent | undefined;
+  content?(): ReceivedContent | undefined;
   /** Only a socket's message has this: its connection's identity, as far as these authenticators count. */
   inherit?(authenticators: readonly string[]): MaybePromise<Identity>;
   /** Told which authenticator found the caller. */

@@ -115,7 +115,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationSh
   }
 
   onModuleInit(): Promise<void> {
-    refuseUnenforcedRules(this.modules, this.runtime.settings.guard === 'all');
+    refuseUnenforcedRules(this.modules, this.runtime);
     if (this.runtime.settings.resourceMetadata)
       this.runtime.routeScopes.add(controllerScopes(this.modules, this.config));
     return this.runtime.start();

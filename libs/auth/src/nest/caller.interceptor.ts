@@ -9,16 +9,16 @@ import { ApplicationConfig } from '@nestjs/core';
 import { isObservable, Observable } from 'rxjs';
 import { AuthRuntime } from '../auth.runtime.js';
 import { scopes } from '../caller/scope.js';
+import { isStreamCall } from '../channels/grpc/grpc-call.js';
 import { TargetAnswerError } from '../channels/http/axios/target-answer.error.js';
 import { answers, refusalOf } from '../channels/refusal.js';
 import { auditRefusal, type IncomingCall } from '../inbound/incoming-call.js';
-import { enhancersOf, FILTERS } from './enhancers.js';
+import { CAUGHT_TYPES, enhancersOf, FILTERS } from './enhancers.js';
 import { incomingOf, isMessage } from './incoming.js';
+import { refuseIfUnchecked } from './last.guard.js';
 import { MessageError } from './message.filter.js';
 import { answerTo, isRefusal, prepareForFilters, RefusalFilter } from './refusal.filter.js';
 import { asTransportException } from './transport-exceptions.js';
-
-const CAUGHT_TYPES = '__filterCatchExceptions__';
 
 function caughtTypesOf(filter: object): readonly object[] {
   return enhancersOf(CAUGHT_TYPES, typeof filter === 'function' ? filter : filter.constructor);
@@ -59,6 +59,7 @@ export class CallerInterceptor implements NestInterceptor {
     // A message handler may have it twice: as a global one, and as its class's.
     if (context[ENTERED]) return next.handle();
     context[ENTERED] = true;
+    refuseIfUnchecked(context);
     return this.#inScope(() => next.handle(), context, incomingOf(context));
   }
 
@@ -106,6 +107,8 @@ export class CallerInterceptor implements NestInterceptor {
       return thrown;
     if (!isMessage(context)) return prepareForFilters(error, context, this.runtime);
     auditRefusal(this.runtime.events, call, error);
+    // Before 12.1, an error that reaches Nest from a `@GrpcStreamCall` ends the process.
+    if (isStreamCall(context.getArgs<unknown[]>())) return new MessageError(error, call);
     const refusal = refusalOf(error, call.scope.trace.requestId);
     const exception = asTransportException(refusal, error, context);
     // With no filter, Nest answers a message as Baton would, but tells a socket less.

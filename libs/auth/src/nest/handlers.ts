@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
-import { restoreRules } from './rules.js';
+import { PATH } from './enhancers.js';
+import { markOriginal, restoreRules } from './rules.js';
 
 export type NestModuleRef = NonNullable<ReturnType<ModulesContainer['get']>>;
 
@@ -18,19 +19,27 @@ export interface Method {
 export interface ScannedClass {
   readonly module: NestModuleRef;
   readonly type: Type;
+  readonly isController: boolean;
   readonly methods: readonly Method[];
 }
 
 /** `PatternHandler.EVENT` of @nestjs/microservices. */
 const EVENT = 2;
 
-// The metadata keys are spelled out, because the packages that define them are optional.
-function kindOf(type: Type, handler: object, isController: boolean): HandlerKind | undefined {
-  const on = (holder: object, key: string): unknown => Reflect.getMetadata(key, holder);
+/**
+ * The keys of optional packages are spelled out. One that has changed is loud: those of messages and
+ * sockets are checked at the start, and a rule on a method of no kind stops it.
+ */
+export function kindOf(
+  type: Type,
+  handler: object,
+  isController: boolean,
+): HandlerKind | undefined {
+  const on = (holder: object, key: unknown): unknown => Reflect.getMetadata(key, holder);
   if (isController) {
     const pattern = on(handler, 'microservices:handler_type');
     if (pattern !== undefined) return pattern === EVENT ? 'event' : 'message';
-    return on(handler, 'path') === undefined ? undefined : 'route';
+    return on(handler, PATH) === undefined ? undefined : 'route';
   }
   if (on(handler, 'websockets:message_mapping') && isGateway(type)) return 'socket';
   if (
@@ -42,6 +51,11 @@ function kindOf(type: Type, handler: object, isController: boolean): HandlerKind
   if (parent === 'Query' || parent === 'Mutation' || parent === 'Subscription') return 'operation';
   if (on(handler, 'graphql:resolve_reference')) return 'reference';
   return on(handler, 'graphql:resolve_property') ? 'field' : undefined;
+}
+
+/** Whether a message or socket handler also answers HTTP requests, as a route or a resolver. */
+export function isAlsoHttp(handler: object): boolean {
+  return [PATH, 'graphql:resolver_type'].some((key) => Reflect.hasMetadata(key, handler));
 }
 
 export function isGateway(type: Type): boolean {
@@ -63,6 +77,7 @@ export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass>
   for (const module of modules.values()) {
     const { controllers, providers, injectables, middlewares } = module;
     for (const wrappers of [controllers, providers, injectables, middlewares]) {
+      const isController = wrappers === controllers;
       for (const wrapper of [...wrappers.values()]) {
         const type = classOf(wrapper) as Type | undefined;
         const prototype = type?.prototype as Record<string, object> | undefined;
@@ -70,9 +85,11 @@ export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass>
         const methods = scanner.getAllMethodNames(prototype).map((name) => {
           const handler = prototype[name] as object;
           restoreRules(prototype, name, handler);
-          return { name, handler, kind: kindOf(type, handler, wrappers === controllers) };
+          const kind = kindOf(type, handler, isController);
+          if (kind) markOriginal(handler);
+          return { name, handler, kind };
         });
-        yield { module, type, methods };
+        yield { module, type, isController, methods };
       }
     }
   }

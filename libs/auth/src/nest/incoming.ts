@@ -4,7 +4,7 @@ import type { Caller } from '../caller/caller.js';
 import { scopes } from '../caller/scope.js';
 import { grpcCall, grpcMetadataIn } from '../channels/grpc/grpc-call.js';
 import { callOf } from '../channels/http/server/http-call.js';
-import { messageCall } from '../channels/messages/message-call.js';
+import { arrivalOf } from '../channels/messages/arrival.js';
 import { MetadataCall } from '../channels/metadata-call.js';
 import { connectionOf } from '../channels/sockets/connection.js';
 import { operationOf, runningOperation } from '../channels/sockets/graphql-ws.js';
@@ -54,7 +54,7 @@ function callIn(context: ExecutionContext): IncomingCall {
     return connection?.call(name) ?? new MetadataCall(type, name, {});
   }
   const metadata = grpcMetadataIn(args);
-  return metadata ? grpcCall(args, metadata) : messageCall(args[0], args[1]);
+  return metadata ? grpcCall(args, metadata) : arrivalOf(args[0], args[1]).nextCall();
 }
 
 /** The call that Nest is handling, on whichever channel it came. */

@@ -1,15 +1,28 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { MaybePromise } from '../base/maybe-promise.js';
+import { AuthError } from '../errors/auth.error.js';
 import { attach, enhancersOf, GUARDS } from './enhancers.js';
 import { scanClasses } from './handlers.js';
 
 type Check = () => MaybePromise<boolean>;
 
-/** All guards of one handler's run are given the same context. */
-const waiting = new WeakMap<ExecutionContext, Check>();
+/** All guards and interceptors of one handler's run are given the same list of arguments. */
+const waiting = new WeakMap<object, Check>();
 
-const lastGuard: CanActivate = { canActivate: (context) => waiting.get(context)?.() ?? true };
+const lastGuard: CanActivate = {
+  canActivate(context) {
+    const check = waiting.get(context.getArgs());
+    waiting.delete(context.getArgs());
+    return check ? check() : true;
+  },
+};
+
+/** For the outermost interceptor: Nest may have bound the handler before it had the last guard. */
+export function refuseIfUnchecked(context: ExecutionContext): void {
+  if (waiting.has(context.getArgs()))
+    throw new AuthError('internal_error', 'Nest did not run the guard that asks auth.callerFrom');
+}
 
 /**
  * Puts a guard behind all of the application's own, global or not. An interceptor would be too
@@ -23,6 +36,6 @@ export function addLastGuard(modules: ModulesContainer): void {
 /** Leaves `check` to the last guard, or runs it now for a handler that has none. */
 export function afterOtherGuards(context: ExecutionContext, check: Check): MaybePromise<boolean> {
   if (!enhancersOf(GUARDS, context.getHandler()).includes(lastGuard)) return check();
-  waiting.set(context, check);
+  waiting.set(context.getArgs(), check);
   return true;
 }

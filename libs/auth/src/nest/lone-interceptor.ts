@@ -21,9 +21,9 @@ function withMembers<Original extends object>(original: Original, members: objec
 }
 
 /**
- * Any interceptor makes Nest turn a handler's result into a chain of observables, which costs more
- * than all of Baton's checks. So where Baton's is a message handler's only one, it is run directly.
- * Without this hook a handler is just as well guarded, and slower.
+ * Any interceptor makes Nest turn a handler's result into an observable. That changes what a
+ * transport is given, and one that never subscribes would never run the handler. So where Baton's
+ * is a message handler's only one, it is run directly.
  *
  * @param ownIn gives Baton's interceptor for one that is it, or stands for it
  */

@@ -8,15 +8,14 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { hookServers } from '../channels/messages/server-hooks.js';
 import { CallerInterceptor } from './caller.interceptor.js';
 import { attach, FILTERS, GUARDS, INTERCEPTORS } from './enhancers.js';
 import { GlobalGuard } from './global.guard.js';
-import { scanClasses } from './handlers.js';
+import { isAlsoHttp, scanClasses } from './handlers.js';
 import { isMessage } from './incoming.js';
 import { runLoneInterceptorDirectly } from './lone-interceptor.js';
-import { MessageFilter } from './message.filter.js';
-import { transportExceptions } from './transport-exceptions.js';
+import { MessageFilter, WideMessageFilter } from './message.filter.js';
+import { loadTransportPackages } from './transport-packages.js';
 
 // These two stand on a handler for those of whichever application runs it. Metadata belongs to a
 // class, which several applications of one process may share, with Baton or without.
@@ -48,7 +47,7 @@ function ownInterceptorIn(one: object): CallerInterceptor | undefined {
   return one instanceof CallerInterceptor ? one : undefined;
 }
 
-const [replyFilter, eventFilter] = [new MessageFilter(false), new MessageFilter(true)];
+const [filter, wideFilter] = [new MessageFilter(), new WideMessageFilter()];
 
 /**
  * Global guards, interceptors and filters reach neither a hybrid application's microservices nor,
@@ -59,12 +58,10 @@ export async function guardMessageHandlers(
   guard: GlobalGuard,
   interceptor: CallerInterceptor,
 ): Promise<void> {
-  let [hasMessages, hasSockets] = [false, false];
-  for (const { module, type, methods } of scanClasses(modules)) {
+  const classes = [...scanClasses(modules)];
+  for (const { module, type, methods } of classes) {
     for (const { handler, kind } of methods) {
       if (kind !== 'message' && kind !== 'event' && kind !== 'socket') continue;
-      hasMessages ||= kind !== 'socket';
-      hasSockets ||= kind === 'socket';
       if (!module.injectables.has(MessageGuard))
         module.addInjectable({ provide: MessageGuard, useValue: new MessageGuard(guard) }, 'guard');
       if (!module.injectables.has(MessageInterceptor))
@@ -75,15 +72,12 @@ export async function guardMessageHandlers(
       // On the class, so that they come before the class's own guards and interceptors too.
       attach(GUARDS, type, MessageGuard, 'first');
       attach(INTERCEPTORS, type, MessageInterceptor, 'first');
-      // Nest asks the last filter first.
-      attach(FILTERS, handler, kind === 'event' ? eventFilter : replyFilter, 'last');
+      // Nest asks the last filter first. The class's serves a method that a constructor has bound.
+      attach(FILTERS, type, filter, 'last');
+      attach(FILTERS, handler, isAlsoHttp(handler) ? filter : wideFilter, 'last');
     }
   }
-  if (hasSockets) transportExceptions.ws = (await import('@nestjs/websockets')).WsException;
-  if (!hasMessages) return;
-  const microservices = await import('@nestjs/microservices');
-  transportExceptions.rpc = microservices.RpcException;
-  hookServers(microservices);
+  if (!(await loadTransportPackages(classes))) return;
   const { RpcContextCreator } =
     await import('@nestjs/microservices/context/rpc-context-creator.js');
   runLoneInterceptorDirectly(RpcContextCreator, ownInterceptorIn);

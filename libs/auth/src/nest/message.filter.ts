@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { throwError, type Observable } from 'rxjs';
-import { grpcMetadataIn, grpcStatusOf } from '../channels/grpc/grpc-call.js';
+import { failGrpcCall, grpcMetadataIn } from '../channels/grpc/grpc-call.js';
+import { MessageCall } from '../channels/messages/arrival.js';
 import { refuseMessage } from '../channels/messages/refuse-message.js';
 import { refusalOf, type Refusal } from '../channels/refusal.js';
 import { AuthError } from '../errors/auth.error.js';
@@ -13,10 +14,17 @@ import type { IncomingCall } from '../inbound/incoming-call.js';
  */
 export class MessageError extends AuthError {
   readonly requestId: string;
+  // Private, so that no log or reply shows the call's credential.
+  readonly #call: IncomingCall;
 
   constructor(error: AuthError, call: IncomingCall) {
     super(error.code, error.reason, { status: error.getStatus(), detail: error.message });
     this.requestId = call.scope.trace.requestId;
+    this.#call = call;
+  }
+
+  static callOf(error: AuthError): IncomingCall | undefined {
+    return #call in error ? error.#call : undefined;
   }
 }
 
@@ -35,18 +43,25 @@ function tellSocket([client, , ack]: unknown[], refusal: Refusal): void {
   if (typeof ack === 'function') (ack as (refusal: Refusal) => void)(refusal);
 }
 
-/** Tells the sender of a message about a refusal, in the terms of its transport. */
-@Catch(AuthError)
+/**
+ * Tells the sender of a message about a refusal, in the terms of its transport. No route throws
+ * what it catches, so it can stand where there are routes too.
+ */
+@Catch(MessageError)
 export class MessageFilter implements ExceptionFilter {
-  constructor(private readonly isEventHandler: boolean) {}
-
   catch(error: AuthError, host: ArgumentsHost): Observable<unknown> | undefined {
-    const known = error instanceof MessageError ? error : undefined;
-    const refusal = refusalOf(error, known?.requestId ?? randomUUID());
+    const call = MessageError.callOf(error);
+    const refusal = refusalOf(error, call?.scope.trace.requestId ?? randomUUID());
     const args = host.getArgs<unknown[]>();
     if (host.getType() === 'ws') return void tellSocket(args, refusal);
     const metadata = grpcMetadataIn(args);
-    if (metadata) return throwError(() => grpcStatusOf(refusal, metadata));
-    return known ? refuseMessage(refusal, args[1], this.isEventHandler) : throwError(() => refusal);
+    if (metadata) return failGrpcCall(args, metadata, refusal);
+    return call instanceof MessageCall
+      ? refuseMessage(refusal, call.arrival)
+      : throwError(() => refusal);
   }
 }
+
+/** For a handler that is no route: it also takes an `AuthError` from the application's guards. */
+@Catch(AuthError)
+export class WideMessageFilter extends MessageFilter {}

@@ -1,6 +1,8 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { grpcMetadataIn, grpcStatusOf } from '../channels/grpc/grpc-call.js';
+import { grpcMetadataIn, grpcStatusOf, isStreamCall } from '../channels/grpc/grpc-call.js';
+import { MessageCall } from '../channels/messages/arrival.js';
 import type { Refusal } from '../channels/refusal.js';
+import type { IncomingCall } from '../inbound/incoming-call.js';
 
 type ExceptionClass = new (error: object) => Error;
 
@@ -18,4 +20,13 @@ export function asTransportException(
   const metadata = isSocket ? undefined : grpcMetadataIn(context.getArgs<unknown[]>());
   const told = metadata ? grpcStatusOf(refusal, metadata) : refusal;
   return Exception && Object.assign(new Exception(told), { cause });
+}
+
+/**
+ * Whether an unknown error in its check must not be left to Nest, which would leave the message
+ * unacknowledged for good or, for a gRPC stream in older versions, end the process.
+ */
+export function needsBatonsAnswer(context: ExecutionContext, call: IncomingCall): boolean {
+  if (call instanceof MessageCall) return call.arrival.awaitsAck;
+  return context.getType() === 'rpc' && isStreamCall(context.getArgs<unknown[]>());
 }

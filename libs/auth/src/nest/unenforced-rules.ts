@@ -1,12 +1,11 @@
 import type { ModulesContainer } from '@nestjs/core';
+import type { AuthRuntime } from '../auth.runtime.js';
 import { ConfigError } from '../base/options/problems.js';
+import { logger } from '../telemetry/logger.js';
+import { CONTROLLER } from './enhancers.js';
+import { graphqlOptionsIn, isSubgraph } from './graphql-setup.js';
 import { isGateway, scanClasses, type Method, type ScannedClass } from './handlers.js';
 import { declaredRules, isRestrictive } from './rules.js';
-
-interface GraphqlOptions {
-  readonly fieldResolverEnhancers?: readonly string[];
-  readonly driver?: unknown;
-}
 
 interface Graphql {
   readonly guardsFields: boolean;
@@ -17,19 +16,13 @@ interface Graphql {
 const GUARD_FIELDS = "add fieldResolverEnhancers: ['guards'] to the GraphQLModule";
 const NO_HANDLER = 'move the rule to the handler that calls it, or check CallerContext.current';
 
-function isFederationDriver(driver: unknown): boolean {
-  if (typeof driver !== 'function') return false;
-  return driver.name.includes('Federation') || isFederationDriver(Reflect.getPrototypeOf(driver));
-}
-
 function graphqlOf(modules: ModulesContainer, guardsAll: boolean): Graphql {
-  const all = [...modules.values()].flatMap(
-    ({ providers }) => (providers.get('GqlModuleOptions')?.instance as GraphqlOptions) ?? [],
+  const unguarded = graphqlOptionsIn(modules).filter(
+    (options) => !options.fieldResolverEnhancers?.includes('guards'),
   );
-  const unguarded = all.filter((options) => !options.fieldResolverEnhancers?.includes('guards'));
   return {
     guardsFields: unguarded.length === 0,
-    closesEntities: guardsAll && unguarded.some(({ driver }) => isFederationDriver(driver)),
+    closesEntities: guardsAll && unguarded.some(isSubgraph),
   };
 }
 
@@ -60,16 +53,27 @@ function problemsOf(scanned: ScannedClass, graphql: Graphql): string[] {
     return problem ? `${type.name}.${method.name} ${problem}` : [];
   });
   // A controller that has no route yet lets nothing through.
-  const idle = Reflect.hasMetadata('__controller__', type) || isGateway(type);
+  const idle = Reflect.hasMetadata(CONTROLLER, type) || isGateway(type);
   if (!idle && !methods.some(({ kind }) => kind) && isRestrictive(declaredRules(type, Object)))
     problems.push(`${type.name} has no handler that Nest guards; ${NO_HANDLER}`);
   return problems;
 }
 
+function unknownAuthenticators({ type, methods }: ScannedClass, { gate }: AuthRuntime): string[] {
+  return methods
+    .flatMap(({ handler }) => declaredRules(type, handler))
+    .flatMap(({ authenticators = [] }) => authenticators.filter((name) => !gate.knows(name)))
+    .map((name) => `${type.name} asks for the authenticator "${name}", which is not configured`);
+}
+
 /** Stops the start of an application in which a rule would be skipped. */
-export function refuseUnenforcedRules(modules: ModulesContainer, guardsAll: boolean): void {
-  const graphql = graphqlOf(modules, guardsAll);
-  const messages = new Set([...scanClasses(modules)].flatMap((one) => problemsOf(one, graphql)));
+export function refuseUnenforcedRules(modules: ModulesContainer, runtime: AuthRuntime): void {
+  const classes = [...scanClasses(modules)];
+  // Their handlers fail, but one config of several may leave them unused on purpose.
+  for (const message of new Set(classes.flatMap((one) => unknownAuthenticators(one, runtime))))
+    logger.error(message);
+  const graphql = graphqlOf(modules, runtime.settings.guard === 'all');
+  const messages = new Set(classes.flatMap((one) => problemsOf(one, graphql)));
   if (messages.size === 0) return;
   throw new ConfigError(
     'The use of access rules',

@@ -75,13 +75,17 @@ export class Target {
     return headersOfAll(call.credentials, this.#outgoing(call));
   }
 
-  /** Throws if a message that waits would leave a usable token with the broker. */
-  checkStorable(): void {
-    if (
+  /** Whether its credential may lie in a broker. */
+  get isStorable(): boolean {
+    return (
       this.settings.allowStoredTokens ||
       this.credentials.every(({ seal, harmless }) => seal ?? harmless)
-    )
-      return;
+    );
+  }
+
+  /** Throws if a message that waits would leave a usable token with the broker. */
+  checkStorable(): void {
+    if (this.isStorable) return;
     const reason = `an event or job for ${this.name} would leave a usable token in the broker; give the target an assertion credential, or allowStoredTokens: true`;
     throw new AuthError('credential_rejected', reason);
   }

@@ -2,9 +2,10 @@ import { createPublicKey, generateKeyPairSync, randomUUID, type KeyObject } from
 import type { z } from 'zod';
 import type { JsonObject } from '../base/json.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
-import { parseOptions } from '../base/options/problems.js';
+import { ConfigError, parseOptions } from '../base/options/problems.js';
 import { filledList, section, text } from '../base/options/values.js';
 import { readOrCreate } from '../base/read-or-create.js';
+import { reasonOf } from '../base/reason.js';
 import { sha256 } from '../base/secret.js';
 import { JwsWriter } from './jws.js';
 import { algorithmsOf, privateKeyOption, sharedSecretOption } from './keys.js';
@@ -28,7 +29,14 @@ function keyIn(file: string): KeyObject {
         format: 'pem',
       }),
     );
-  return parseOptions(file, privateKeyOption, readOrCreate(file, create));
+  let pem: string;
+  try {
+    pem = readOrCreate(file, create);
+  } catch (error) {
+    const message = `cannot be read or made: ${reasonOf(error)}`;
+    throw new ConfigError('The auth config', [{ path: ['signing', 'keyFile'], message }]);
+  }
+  return parseOptions(file, privateKeyOption, pem);
 }
 
 /** The same on every replica, as it comes from the key alone. */

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { of, throwError, type Observable } from 'rxjs';
 import { isObject } from '../../base/json.js';
 import { emitInScope } from '../../caller/scope.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
@@ -13,14 +14,25 @@ interface GrpcMetadata {
 }
 
 /** A handler gets the request, the metadata and the call; a `@GrpcStreamCall`, the call first. */
-export function grpcMetadataIn([first, second]: readonly unknown[]): GrpcMetadata | undefined {
-  const metadata = first instanceof EventEmitter && 'metadata' in first ? first.metadata : second;
+export function isStreamCall(
+  args: readonly unknown[],
+): args is readonly [EventEmitter & { metadata: unknown }, unknown?] {
+  return args[0] instanceof EventEmitter && 'metadata' in args[0];
+}
+
+export function grpcMetadataIn(args: readonly unknown[]): GrpcMetadata | undefined {
+  const metadata = isStreamCall(args) ? args[0].metadata : args[1];
   return isObject(metadata) && typeof metadata.getMap === 'function'
     ? (metadata as unknown as GrpcMetadata)
     : undefined;
 }
 
+const calls = new WeakMap<object, IncomingCall>();
+
+/** One for each call, with the credential that it arrived with. */
 export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): IncomingCall {
+  const known = calls.get(metadata);
+  if (known) return known;
   const stream = args.findLast(
     (one): one is EventEmitter & { getPath?(): string } => isObject(one) && 'getPath' in one,
   );
@@ -32,6 +44,7 @@ export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): Inco
   });
   // The messages of a stream arrive on a connection that many callers share.
   if (stream instanceof EventEmitter) emitInScope(stream, call.scope);
+  calls.set(metadata, call);
   return call;
 }
 
@@ -44,4 +57,19 @@ export function grpcStatusOf(
   metadata.set('baton-code', code);
   metadata.set('x-request-id', requestId);
   return { code: grpcCodeOf(status), details: `${code}: ${detail}`, metadata };
+}
+
+/** What a handler gives Nest to end its call with a refusal. */
+export function failGrpcCall(
+  args: readonly unknown[],
+  metadata: GrpcMetadata,
+  refusal: Refusal,
+): Observable<unknown> {
+  const status = grpcStatusOf(refusal, metadata);
+  if (!isStreamCall(args)) return throwError(() => status);
+  // Older versions of Nest leave this kind of call to its handler, and crash on an error.
+  const [call, callback] = args;
+  if (typeof callback === 'function') (callback as (status: object) => void)(status);
+  else call.emit('error', status);
+  return of(undefined);
 }

@@ -1,4 +1,5 @@
 import type { IncomingCall } from '../../inbound/incoming-call.js';
+import { received, type ReceivedContent } from '../../signing/seal.js';
 import { MetadataCall } from '../metadata-call.js';
 import type { Job } from './bullmq.js';
 import { contentOf, headersIn } from './stored-credential.js';
@@ -7,7 +8,8 @@ const UNREADABLE = "The job's credential is not stored in a form that this relea
 
 export function jobCall({ queueName, name, data, opts }: Job): IncomingCall {
   const headers = headersIn(opts);
-  const content = contentOf(queueName, name, data);
-  const call = new MetadataCall('job', `${queueName}/${name}`, headers ?? {}, () => content);
+  const { destination, payload } = contentOf(queueName, name, data);
+  const content = (): ReceivedContent => received([destination], payload);
+  const call = new MetadataCall('job', `${queueName}/${name}`, headers ?? {}, content);
   return headers ? call : Object.assign(call, { malformed: UNREADABLE });
 }

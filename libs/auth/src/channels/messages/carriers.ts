@@ -1,7 +1,6 @@
 import { isObject, type JsonObject } from '../../base/json.js';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import { ConfigError } from '../../base/options/problems.js';
-import { classNamesOf } from '../../base/overlay.js';
 import type { Carried } from '../outgoing.js';
 import type { Client, NatsHeaders, Serializer } from './client.js';
 
@@ -26,8 +25,6 @@ const inPacket: Carrier = (client, carried) => ({
       const metadata = own
         ? merged(carried, own)
         : Object.assign({}, carried.common, carried.credential);
-      if (client.serializer.constructor.name === 'IdentitySerializer')
-        return Object.assign({}, packet, { metadata });
       let wasRead = false;
       const given = {
         ...(packet as JsonObject),
@@ -97,19 +94,22 @@ export const kafka: Carrier = (client, carried) => ({
   serializer: kafkaSerializer(client, () => carried),
 });
 
-const CARRIERS: Readonly<Record<string, Carrier>> = {
-  ClientTCP: inPacket,
-  ClientRedis: inPacket,
-  ClientRMQ: rabbitMq,
-  ClientNats: nats,
-  ClientMqtt: mqtt,
-  ClientKafka: kafka,
-};
+/** Each client is known by methods that only it has together. A minifier changes its class's name. */
+const CARRIERS: readonly (readonly [Carrier, ...methods: string[]])[] = [
+  [inPacket, 'createSocket', 'handleResponse'],
+  [inPacket, 'createRetryStrategy', 'getReplyPattern'],
+  [rabbitMq, 'consumeChannel', 'mergeHeaders'],
+  [nats, 'createSubscriptionHandler', 'mergeHeaders'],
+  [mqtt, 'mergeCloseEvent', 'mergePacketOptions'],
+  [kafka, 'subscribeToResponseOf', 'getReplyTopicPartition'],
+];
 
 /** Throws for a client whose transport would drop the credential. */
 export function carrierOf(client: Client, target: string): Carrier {
-  const names = classNamesOf(client);
-  const carrier = CARRIERS[names.find((name) => Object.hasOwn(CARRIERS, name)) ?? ''];
+  const [carrier] =
+    CARRIERS.find(([, ...methods]) =>
+      methods.every((name) => typeof Reflect.get(client, name) === 'function'),
+    ) ?? [];
   const refuse = (why: string): never => {
     throw new ConfigError(`The client of the target ${target}`, [{ path: [], message: why }]);
   };
@@ -117,6 +117,9 @@ export function carrierOf(client: Client, target: string): Carrier {
     refuse('MQTT drops the credential unless client and server have protocolVersion: 5');
   const advice = `to mock it in a test, use overrideProvider(getTargetToken('${target}'))`;
   return (
-    carrier ?? refuse(`Baton knows no place for a credential in what ${names[0]} sends; ${advice}`)
+    carrier ??
+    refuse(
+      `Baton knows no place for a credential in what ${client.constructor?.name} sends; ${advice}`,
+    )
   );
 }

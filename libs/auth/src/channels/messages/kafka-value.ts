@@ -10,3 +10,11 @@ export function kafkaValue(value: unknown): unknown {
     return text;
   }
 }
+
+/** A serialized value as the broker gets it, and as a receiver will read that. */
+export function kafkaContent(value: unknown): { payload: unknown; bytes?: Buffer } {
+  if (value === null || value === undefined) return { payload: null };
+  // eslint-disable-next-line @typescript-eslint/no-base-to-string -- as kafkajs writes it
+  const bytes = Buffer.isBuffer(value) ? value : Buffer.from(String(value));
+  return { payload: kafkaValue(bytes), bytes };
+}

@@ -1,25 +1,40 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { connectable, defer, from, mergeMap, ReplaySubject, type Observable } from 'rxjs';
-import { isObject } from '../../base/json.js';
-import { classNamesOf, facade, overlay } from '../../base/overlay.js';
+import { isObject, valueAt } from '../../base/json.js';
+import { facade, overlay } from '../../base/overlay.js';
 import { reasonOf } from '../../base/reason.js';
 import { observedIn } from '../../caller/caller-context.js';
 import { scopes } from '../../caller/scope.js';
-import { digestOf } from '../../signing/seal.js';
+import type { Target } from '../../outbound/target.js';
+import { digestOf, type SealedContent } from '../../signing/seal.js';
 import { logger } from '../../telemetry/logger.js';
 import { InOrder } from '../in-order.js';
 import { answeredCall, commonHeaders, type Carried, type Sender } from '../outgoing.js';
 import { carrierOf, kafka, kafkaSerializer } from './carriers.js';
 import type { Client } from './client.js';
-import { kafkaValue } from './kafka-value.js';
+import { kafkaContent } from './kafka-value.js';
 
-const RECORDS = ['RmqRecord', 'NatsRecord', 'MqttRecord'];
+let records: Promise<(new (...given: never[]) => { data: unknown })[]> | undefined;
 
-/** What the handler will get of `data`. */
-function payloadOf(data: unknown): unknown {
-  return isObject(data) && classNamesOf(data).some((name) => RECORDS.includes(name))
-    ? data.data
-    : data;
+/** What the handler will get of `data`, in a list as it may have a `then`. A record has more. */
+async function payloadOf(data: unknown): Promise<[unknown]> {
+  records ??= import('@nestjs/microservices').then(({ RmqRecord, NatsRecord, MqttRecord }) => [
+    RmqRecord,
+    NatsRecord,
+    MqttRecord,
+  ]);
+  return [(await records).some((type) => data instanceof type) ? valueAt(data, 'data') : data];
+}
+
+const warned = new WeakSet<Target>();
+
+/** A request on Kafka is kept as long as an event is. */
+function warnOfStoredTokens(target: Target): void {
+  if (target.isStorable || warned.has(target)) return;
+  warned.add(target);
+  logger.warn(
+    `Each send to ${target.name} leaves a usable token in its Kafka topic; give the target an assertion credential, or allowStoredTokens: true`,
+  );
 }
 
 function statusOf(error: unknown): number | undefined {
@@ -35,6 +50,7 @@ const SEALINGS = 3;
 
 interface Prepared {
   readonly view: Client;
+  readonly payload?: unknown;
   /** Of the payload, if it was sealed. */
   readonly digest?: string | undefined;
 }
@@ -43,6 +59,7 @@ interface Prepared {
 export function wrapClient(sender: Sender, client: Client): Client {
   const { target } = sender;
   const carrier = carrierOf(client, target.name);
+  if (carrier === kafka) warnOfStoredTokens(target);
   // Whatever `connect` sets up has to hold on to the client itself, not to one call's view of it.
   const connect = (): Promise<unknown> => scopes.run(undefined, () => client.connect());
   const connecting = { connect };
@@ -55,8 +72,8 @@ export function wrapClient(sender: Sender, client: Client): Client {
     (method: 'emit' | 'emitBatch') =>
     (pattern: unknown, data: unknown): Observable<unknown> => {
       const [outer, scope] = [scopes.getStore(), sender.currentScope()];
-      const carriedWith = async (payload: unknown): Promise<Carried> => {
-        const content = { destination: `pattern:${client.normalizePattern(pattern)}`, payload };
+      const carriedWith = async (sent: Omit<SealedContent, 'destination'>): Promise<Carried> => {
+        const content = { destination: `pattern:${client.normalizePattern(pattern)}`, ...sent };
         return {
           common: commonHeaders(target, scope),
           credential: await target.storedHeadersFor('emit', content, scope),
@@ -64,17 +81,18 @@ export function wrapClient(sender: Sender, client: Client): Client {
       };
       const prepare = async (): Promise<Prepared> => {
         if (carrier === kafka) {
-          const serializer = kafkaSerializer(client, (value) => carriedWith(kafkaValue(value)));
+          const serializer = kafkaSerializer(client, (value) => carriedWith(kafkaContent(value)));
           return { view: viewWith({ serializer }) };
         }
-        const digest = seals ? digestOf(payloadOf(data)) : undefined;
-        const view = viewWith(carrier(client, await carriedWith(payloadOf(data))));
+        const [payload] = seals ? await payloadOf(data) : [];
+        const digest = seals ? digestOf(payload) : undefined;
+        const view = viewWith(carrier(client, await carriedWith({ payload })));
         await connect();
-        return { view, digest };
+        return { view, payload, digest };
       };
       // Nest sends a payload as it is when it leaves, so that is what the seal has to be for.
       const confirm = async (prepared: Prepared, sealings = 1): Promise<Prepared> => {
-        if (!prepared.digest || prepared.digest === digestOf(payloadOf(data))) return prepared;
+        if (!prepared.digest || prepared.digest === digestOf(prepared.payload)) return prepared;
         if (sealings === SEALINGS)
           throw new TypeError('its payload changes faster than it is sealed');
         return confirm(await prepare(), sealings + 1);

@@ -2,6 +2,7 @@ import { peekJwt, textOf } from '../../base/json.js';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import {
   CallerCredential,
+  checkLists,
   createCaller,
   type Caller,
   type CallerDescription,
@@ -19,11 +20,9 @@ function describedCaller(
   const { token, ...fields } = description;
   if (!textOf(fields.subject) || !textOf(fields.issuer))
     throw new TypeError(`${source} must give a subject and an issuer`);
-  for (const name of ['scopes', 'roles', 'permissions', 'actors'] as const) {
-    // Text would be taken apart into its letters.
-    if (typeof fields[name] === 'string')
-      throw new TypeError(`${source} must give ${name} as a list`);
-  }
+  checkLists(source, fields);
+  if (!['user', 'service'].includes(fields.kind ?? 'user'))
+    throw new TypeError(`${source} must give 'user' or 'service' as the kind`);
   if (token && (typeof token !== 'string' || !/^[!-~]+$/.test(token)))
     throw new TypeError(`${source} must give the bare token, with no scheme before it`);
   const exp = token && peekJwt(token, 1)?.exp;

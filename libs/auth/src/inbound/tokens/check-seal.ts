@@ -4,29 +4,37 @@ import { quote } from '../../base/reason.js';
 import { CallerCredential, createCaller, type Caller } from '../../caller/caller.js';
 import { subjectMarks } from '../../revocation/marks.js';
 import type { RevocationList } from '../../revocation/revocation-list.js';
-import { digestOf, SEAL_VERSION, type SealClaim, type SealedContent } from '../../signing/seal.js';
+import { SEAL_VERSION, type ReceivedContent, type SealClaim } from '../../signing/seal.js';
 import { checkTimes, invalid } from './check-claims.js';
 import type { TokenVerifier } from './token-verifier.js';
 import type { TrustedIssuer } from './trusted-issuer.js';
 
 /** Turns the seal that came with a message or job into its caller, or throws. */
-export type CheckSeal = (token: string, content: SealedContent) => MaybePromise<Caller>;
+export type CheckSeal = (token: string, content: ReceivedContent) => MaybePromise<Caller>;
 
 function sealIn({ seal }: JsonObject): SealClaim {
   if (!isObject(seal) || seal.v !== SEAL_VERSION)
     throw invalid('the seal is of a version that this release does not know');
-  const { marks, since } = seal;
-  if (!Array.isArray(marks) || typeof since !== 'number') throw invalid('the seal is malformed');
+  const { to, digest, marks, since } = seal;
+  if (
+    !textOf(to) ||
+    !textOf(digest) ||
+    !Array.isArray(marks) ||
+    !marks.every(textOf) ||
+    !Number.isFinite(since)
+  )
+    throw invalid('the seal is malformed');
   return seal as unknown as SealClaim;
 }
 
-function isDigestOf(payload: unknown, digest: string): boolean {
-  try {
-    return digestOf(payload) === digest;
-  } catch {
-    // No sender could have sealed what JSON cannot hold.
-    return false;
-  }
+function checkContent(seal: SealClaim, { destinations, digest, bytes }: ReceivedContent): void {
+  if (!destinations.includes(seal.to))
+    throw invalid(`the seal is for ${quote(seal.to)}, not ${quote(destinations[0])}`);
+  if (digest === undefined)
+    throw invalid('the payload holds what JSON cannot, such as a Map, so no seal covers it');
+  const hasOtherBytes = seal.bytes !== undefined && bytes !== undefined && seal.bytes !== bytes;
+  if (seal.digest !== digest || hasOtherBytes)
+    throw invalid('the payload is not the one that was sealed');
 }
 
 /**
@@ -41,14 +49,12 @@ export function sealCheck(
   const issuerNamed = (name: unknown): TrustedIssuer =>
     own && own.settings.issuer === name ? own : verifier.issuerNamed(name);
 
-  return (token, { destination, payload }) => {
+  return (token, content) => {
     const issuer = issuerNamed(peekJwt(token, 1)?.iss);
     return andThen(issuer.checkSignature(token, peekJwt(token, 0) ?? {}), ({ claims }) => {
-      const { to, digest, marks, since } = sealIn(claims);
+      const seal = sealIn(claims);
       const described = issuer.accept(token, {}, claims);
-      if (to !== destination)
-        throw invalid(`the seal is for ${quote(to)}, not ${quote(destination)}`);
-      if (!isDigestOf(payload, digest)) throw invalid('the payload is not the one that was sealed');
+      checkContent(seal, content);
       // Later than this, a revocation of its caller could have been forgotten.
       const endsAt = Math.min(
         Number(claims.exp) * 1000,
@@ -58,8 +64,8 @@ export function sealCheck(
 
       const credential = new CallerCredential('Seal', token, endsAt);
       credential.revocable = {
-        marks: [...new Set([...marks, ...subjectMarks(described)])],
-        issuedAt: since,
+        marks: [...new Set([...seal.marks, ...subjectMarks(described)])],
+        issuedAt: seal.since,
       };
       // Another signer's word for a tenant stays a claim: it may have admitted others.
       const tenant = issuer === own ? textOf(claims.caller_tenant) : undefined;

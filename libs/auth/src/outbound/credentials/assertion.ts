@@ -3,6 +3,7 @@ import { valueAt, type JsonObject } from '../../base/json.js';
 import { andThen } from '../../base/maybe-promise.js';
 import { ConfigError } from '../../base/options/problems.js';
 import { delay, duration, list, section, text } from '../../base/options/values.js';
+import { sha256 } from '../../base/secret.js';
 import { createCaller, credentialOf, type Caller } from '../../caller/caller.js';
 import { originClaims, revocableOf, subjectMarks } from '../../revocation/marks.js';
 import { digestOf, SEAL_TYPE, SEAL_VERSION, type SealClaim } from '../../signing/seal.js';
@@ -95,7 +96,7 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
         once: true,
       }));
     },
-    seal(call, { destination, payload }) {
+    seal(call, { destination, payload, bytes }) {
       const caller = call.origin === 'service' ? self : requireCaller('assertion', call);
       const { marks, issuedAt } = revocableOf(caller) ?? {
         marks: subjectMarks(caller),
@@ -105,6 +106,7 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
         v: SEAL_VERSION,
         to: destination,
         digest: digestOf(payload),
+        bytes: bytes && sha256(bytes),
         marks,
         since: issuedAt,
       };

@@ -1,9 +1,12 @@
 import { isObject, textOf, valueAt } from '../../base/json.js';
-import type { IncomingCall } from '../../inbound/incoming-call.js';
-import { MetadataCall, type Metadata } from '../metadata-call.js';
+import type { Metadata } from '../metadata-call.js';
 import type { NatsHeaders } from './client.js';
-import { kafkaValue } from './kafka-value.js';
-import { deliveries } from './server-hooks.js';
+import { packetMetadata } from './packet-metadata.js';
+
+export interface RabbitChannel {
+  ack(message: unknown): void;
+  nack(message: unknown, all: boolean, requeue: boolean): void;
+}
 
 /** The contexts of Nest's transports in one. Each has its own few of these methods. */
 export interface MessageContext {
@@ -12,27 +15,41 @@ export interface MessageContext {
   getChannel?(): unknown;
   getSubject?(): unknown;
   getTopic?(): unknown;
-  getHeaders?(): NatsHeaders | undefined;
+  getHeaders?(): unknown;
   getPacket?(): unknown;
   getMessage?(): unknown;
   getPartition?(): unknown;
-  getChannelRef?(): { nack(message: unknown, all: boolean, requeue: boolean): void };
+  getChannelRef?(): RabbitChannel;
 }
 
-function headersOf(context: MessageContext): unknown {
+export function patternIn(context: MessageContext): string {
+  const named =
+    context.getPattern?.() ??
+    context.getChannel?.() ??
+    context.getSubject?.() ??
+    context.getTopic?.();
+  return textOf(named) ?? '';
+}
+
+function isNatsHeaders(headers: unknown): headers is NatsHeaders {
+  return isObject(headers) && typeof headers.keys === 'function' && 'append' in headers;
+}
+
+function headersIn(context: MessageContext): unknown {
   if (context.getPartition) return valueAt(context.getMessage?.(), 'headers');
   if (context.getChannelRef) return valueAt(context.getMessage?.(), 'properties.headers');
   if (context.getPacket) return valueAt(context.getPacket(), 'properties.userProperties');
-  if (!context.getHeaders) return deliveries.get(context)?.metadata ?? context.getMetadata?.();
+  if (!context.getHeaders) return packetMetadata.get(context) ?? context.getMetadata?.();
   const headers = context.getHeaders();
-  return Object.fromEntries(headers?.keys().map((name) => [name, headers.values(name)]) ?? []);
+  if (!isNatsHeaders(headers)) return headers;
+  return Object.fromEntries([...headers.keys()].map((name) => [name, headers.values(name)]));
 }
 
 const READ = new Set(['authorization', 'x-request-id', 'traceparent', 'tracestate']);
 
 /** Other senders spell names as HTTP does, and some transports give a list or bytes for a value. */
-function metadataOf(headers: unknown): Metadata {
-  const metadata: Record<string, unknown> = {};
+export function metadataIn(context: MessageContext): Metadata {
+  const [headers, metadata]: [unknown, Record<string, unknown>] = [headersIn(context), {}];
   if (!isObject(headers)) return metadata;
   for (const spelled of Object.keys(headers)) {
     const name = spelled.toLowerCase();
@@ -43,19 +60,4 @@ function metadataOf(headers: unknown): Metadata {
       name in metadata ? [metadata[name], value] : Buffer.isBuffer(value) ? String(value) : value;
   }
   return metadata;
-}
-
-/** A message or an event, from the arguments of its handler. */
-export function messageCall(data: unknown, given: unknown): IncomingCall {
-  const context: MessageContext = isObject(given) ? given : {};
-  const named =
-    context.getPattern?.() ??
-    context.getChannel?.() ??
-    context.getSubject?.() ??
-    context.getTopic?.();
-  const pattern = textOf(named) ?? '';
-  return new MetadataCall('message', pattern, metadataOf(headersOf(context)), () => ({
-    destination: `pattern:${pattern}`,
-    payload: context.getPartition ? kafkaValue(valueAt(context.getMessage?.(), 'value')) : data,
-  }));
 }
