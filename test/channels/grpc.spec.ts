@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { CallerContext, CurrentCaller, Roles, Targets } from '@baton/auth';
+import { AuthError, AuthModule, CallerContext, CurrentCaller, Roles, Targets } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
 import grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
-import { Controller } from '@nestjs/common';
+import { Controller, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
 import {
   ClientProxyFactory,
   Ctx,
@@ -14,11 +15,14 @@ import {
   Payload,
   Transport,
 } from '@nestjs/microservices';
-import { firstValueFrom, lastValueFrom, map, of, Subject, take, timer, toArray } from 'rxjs';
+import fc from 'fast-check';
+import { firstValueFrom, from, lastValueFrom, map, of, Subject, take, timer, toArray } from 'rxjs';
 import { later } from '../support/clean-up.js';
+import { generated } from '../support/generated.js';
 import { freePort, startIssuer, times } from '../support/http.js';
 import { startApp } from '../support/nest-app.js';
 import { ROOT } from '../support/processes.js';
+import { serverFor, unhooked } from '../support/unhooked.js';
 
 const protoPath = join(ROOT, 'test/channels/orders.proto');
 const channelOptions = { 'grpc.enable_http_proxy': 0 };
@@ -168,4 +172,101 @@ it("loses nothing of a stream while its token is fetched, and keeps the app's ow
     ),
   ).toEqual({ text: 'hi bob t1' });
   expect(own.getMap()).toEqual({ tenant: 't1' });
+});
+
+/** A service of its own, with Baton if there are options for it. */
+async function serve(controller, auth?) {
+  const url = `127.0.0.1:${await freePort()}`;
+  const options = {
+    transport: Transport.GRPC,
+    options: { url, package: 'shop', protoPath, channelOptions },
+  };
+  @Module({ imports: auth ? [AuthModule.forRoot(auth)] : [], controllers: [controller] })
+  class App {}
+  const [server, client] = [serverFor(options), ClientProxyFactory.create(options)];
+  const nest = await NestFactory.createMicroservice(App, { strategy: server, logger: false });
+  later(() => (client.close(), nest.close()));
+  await nest.listen();
+  const sender = auth ? nest.get(Targets).wrap('self', client) : client;
+  return { server, service: sender.getService('Orders') };
+}
+const relaying = (more?) => ({
+  issuers: issuer.options,
+  targets: { self: { credential: 'relay' } },
+  ...more,
+});
+const allOf = (replies) =>
+  lastValueFrom(replies.pipe(toArray())).catch(({ code, details }) => ({ code, details }));
+
+it('ends a @GrpcStreamCall of either kind with a status, whatever fails', async () => {
+  @Controller()
+  class Streams {
+    @GrpcStreamCall('Orders') upload() {
+      throw new AuthError('target_timeout');
+    }
+    @GrpcStreamCall('Orders') chat() {
+      throw new AuthError('target_timeout');
+    }
+  }
+  function enrich({ subject }) {
+    if (subject === 'unlucky') throw new Error('the database is down');
+    return subject === 'alice' ? undefined : false;
+  }
+  const { service } = await serve(Streams, relaying({ enrich }));
+  for (const [subject, code] of Object.entries({ alice: 4, mallory: 7, unlucky: 13 })) {
+    const calls = asClerk(subject, () =>
+      Promise.all([service.upload(of({})), service.chat(of({}))].map(allOf)),
+    );
+    expect(await calls).toMatchObject([{ code }, { code }]);
+  }
+});
+
+it('answers generated calls of every kind as it does without Baton', async () => {
+  function controller() {
+    const echo = (metadata) => (message) => ({ text: message.text + metadata.get('tenant') });
+    @Controller()
+    class Echo {
+      @GrpcMethod('Orders') unary(request, metadata) {
+        return echo(metadata)(request);
+      }
+      @GrpcMethod('Orders') download(request, metadata) {
+        return of(request, request).pipe(map(echo(metadata)));
+      }
+      @GrpcStreamCall('Orders') upload(call, done) {
+        const texts = [];
+        call
+          .on('data', (message) => texts.push(echo(call.metadata)(message).text))
+          .on('end', () => done(null, { text: texts.join() }));
+      }
+      @GrpcStreamMethod('Orders') chat(messages, metadata) {
+        return messages.pipe(map(echo(metadata)));
+      }
+    }
+    return Echo;
+  }
+  const messages = fc.array(fc.record({ text: fc.string({ unit: 'binary' }) }), { minLength: 1 });
+  const calls = fc.array(fc.tuple(messages, fc.stringMatching(/^\w*$/)), { minLength: 5 });
+  const answersOf = ({ service }, all) =>
+    Promise.all(
+      all.flatMap(([sent, tenant]) =>
+        [
+          service.unary(sent[0], metadataOf({ tenant })),
+          service.download(sent[0], metadataOf({ tenant })),
+          service.upload(from(sent), metadataOf({ tenant })),
+          service.chat(from(sent), metadataOf({ tenant })),
+        ].map(allOf),
+      ),
+    );
+  const without = await unhooked(() => serve(controller()));
+  // The check ends after the whole of a short stream has come.
+  const enrich = () => new Promise((resolve) => setTimeout(resolve, 5));
+  const withBaton = await serve(controller(), relaying({ enrich }));
+  await fc.assert(
+    fc.asyncProperty(calls, async (all) => {
+      const expected = await answersOf(without, all);
+      expect(expected.filter((answer) => !Array.isArray(answer))).toEqual([]);
+      expect(await asClerk('alice', () => answersOf(withBaton, all))).toEqual(expected);
+    }),
+    { ...generated(5), endOnFailure: true },
+  );
 });

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { Revocations, Targets } from '@baton/auth';
 import { sendingAs } from '@baton/auth/testing';
-import { MqttRecordBuilder, NatsRecordBuilder, RmqRecordBuilder } from '@nestjs/microservices';
 import { firstValueFrom, map } from 'rxjs';
 import { BROKERS } from '../support/brokers.js';
 import { eventually } from '../support/clock.js';
@@ -9,54 +8,8 @@ import { times } from '../support/http.js';
 import { connect, SIGNING, startPair } from '../support/messaging.js';
 import { launch, ROOT } from '../support/processes.js';
 import { describeWith } from '../support/programs.js';
-
-const inMetadata = {
-  // As Nest 12's dispatch hook does it, which Nest 11 lacks.
-  sendRaw(client, method, pattern, data, metadata) {
-    const { serializer } = client;
-    client.serializer = {
-      serialize: (packet) => ((client.serializer = serializer), { ...packet, metadata }),
-    };
-    return client[method](pattern, data);
-  },
-};
-const byRecord = (record, headersIn) => ({
-  record,
-  headersIn,
-  sendRaw: (client, method, pattern, data, headers) =>
-    client[method](pattern, record(data, headers, client)),
-});
-
-/** How an application without Baton writes and reads each transport's headers. */
-const NATIVE = {
-  TCP: inMetadata,
-  Redis: inMetadata,
-  NATS: byRecord(
-    (data, headers, client) =>
-      new NatsRecordBuilder(data)
-        .setHeaders(client.mergeHeaders.call({ options: { headers } }))
-        .build(),
-    (context) =>
-      Object.fromEntries(
-        context
-          .getHeaders()
-          .keys()
-          .map((name) => [name, context.getHeaders().get(name)]),
-      ),
-  ),
-  MQTT: byRecord(
-    (data, userProperties) => new MqttRecordBuilder(data).setProperties({ userProperties }).build(),
-    (context) => context.getPacket().properties.userProperties,
-  ),
-  RabbitMQ: byRecord(
-    (data, headers) => new RmqRecordBuilder(data).setOptions({ headers }).build(),
-    (context) => context.getMessage().properties.headers,
-  ),
-  Kafka: byRecord(
-    (value, headers) => ({ value, headers }),
-    (context) => context.getMessage().headers,
-  ),
-};
+import { describeDifferences } from './differential.js';
+import { NATIVE } from './native-headers.js';
 
 /** What holds on every transport. `more` adds what holds on one, with its broker. */
 export function describeTransport(transport, more?) {
@@ -273,6 +226,7 @@ export function describeTransport(transport, more?) {
       ]).toMatchObject([{ subject: 'alice' }, { code: 'forbidden' }]);
     }, 120_000);
 
+    describeDifferences(transport, () => ({ channel }));
     more?.(() => ({ channel, pair }));
   });
 }

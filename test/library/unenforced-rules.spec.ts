@@ -2,7 +2,15 @@ import { Public, Roles } from '@baton/auth';
 import { ApolloDriver } from '@nestjs/apollo';
 import { BullModule, Processor, WorkerHost } from '@nestjs/bullmq';
 import { Controller, Get, Injectable } from '@nestjs/common';
-import { GraphQLModule, Query, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
+import { ModulesContainer } from '@nestjs/core';
+import {
+  GraphQLFederationFactory,
+  GraphQLModule,
+  Query,
+  ResolveField,
+  ResolveReference,
+  Resolver,
+} from '@nestjs/graphql';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { outcome, startIssuer } from '../support/http.js';
 import { startApp } from '../support/nest-app.js';
@@ -13,7 +21,17 @@ const start = (parts) => startApp({ issuers: issuer.options }, { platform: 'expr
 
 const typeDefs = 'type Account { salary: Int } type Query { me: Account }';
 const graphql = (options?) => GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, ...options });
-class SomeFederationDriver extends ApolloDriver {}
+
+/** Made as the real one is, which needs one more package to start. */
+@Injectable()
+class Subgraph extends ApolloDriver {
+  constructor(
+    readonly factory: GraphQLFederationFactory,
+    modules: ModulesContainer,
+  ) {
+    super(modules);
+  }
+}
 
 @Resolver('Account')
 class RuleOnField {
@@ -82,7 +100,7 @@ it.each([
   ],
   [
     /Entities.find .*_entities/,
-    () => ({ imports: [graphql({ driver: SomeFederationDriver })], providers: [Entities] }),
+    () => ({ imports: [graphql({ driver: Subgraph })], providers: [Entities] }),
   ],
   [/Service.wipe is not a handler/, () => ({ providers: [Service] })],
   [

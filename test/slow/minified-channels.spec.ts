@@ -51,7 +51,8 @@ describeWith(['redis-server'], 'an application that esbuild has minified', () =>
     });
     q = await startQueue(await startRedis());
     admin = q.issuer.user('alice', { roles: ['admin'] });
-    const auth = { issuers: q.issuer.options, signing: SIGNING, targets: { billing: SEALING } };
+    const targets = { billing: SEALING, self: { credential: 'relay' } };
+    const auth = { issuers: q.issuer.options, signing: SIGNING, targets };
     const SETTINGS = JSON.stringify({ auth, connection: q.connection, name: q.name });
     const program = launch(process.execPath, [outfile], { env: { ...UNBUNDLED, SETTINGS } });
     const started = await program.until(() =>
@@ -70,6 +71,12 @@ describeWith(['redis-server'], 'an application that esbuild has minified', () =>
     const { body } = await call(url, '/jobs', { token: admin, json: {} });
     const ended = await Promise.all(body.map((job) => q.ended(job)));
     expect(ended.map(({ returnvalue }) => returnvalue)).toEqual(['ran as alice', 'ran as alice']);
+  });
+
+  it('sends a message as its caller, and guards its handler', async () => {
+    const send = (token) => call(url, '/messages', { token, json: {} });
+    expect((await send(admin)).body).toEqual({ subject: 'alice' });
+    expect((await send(q.issuer.user('bob'))).status).toBe(403);
   });
 
   it('guards the connections and messages of a gateway', async () => {

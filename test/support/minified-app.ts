@@ -6,12 +6,14 @@ import { BullModule, getQueueToken, Processor, WorkerHost } from '@nestjs/bullmq
 import { Controller, Inject, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
+import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { IoAdapter } from '@nestjs/platform-socket.io';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { FlowProducer } from 'bullmq';
 
 const { auth, connection, name } = JSON.parse(process.env.SETTINGS);
+const broker = { transport: Transport.REDIS, options: connection };
 
 @Processor(name)
 @Roles('admin')
@@ -27,6 +29,14 @@ class Orders {
     @Inject(Targets) readonly targets,
     @Inject(getQueueToken(name)) readonly queue,
   ) {}
+
+  @Post('messages') send() {
+    return this.targets.wrap('self', ClientProxyFactory.create(broker)).send('wipe', {});
+  }
+
+  @MessagePattern('wipe') @Roles('admin') wipe(@CurrentCaller() caller) {
+    return { subject: caller.subject };
+  }
 
   @Post('jobs') async add() {
     const flows = this.targets.wrap('billing', new FlowProducer({ connection }));
@@ -68,6 +78,8 @@ class App {}
 
 const app = await NestFactory.create(App, new ExpressAdapter(), { logger: ['error'] });
 app.useWebSocketAdapter(new IoAdapter(app.getHttpServer()));
+app.connectMicroservice(broker);
+await app.startAllMicroservices();
 await app.listen(0, '127.0.0.1');
 const names = [BullModule, GraphQLModule, FlowProducer].map((type) => type.name);
 console.log(JSON.stringify({ msg: 'listening', url: await app.getUrl(), names }));
