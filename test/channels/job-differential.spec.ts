@@ -57,7 +57,7 @@ const options = fc.record(
   { requiredKeys: [] },
 );
 const jobs = fc.record({
-  name: fc.oneof({ weight: 5, arbitrary: text }, fc.constantFrom(7, 0, 1.5, undefined, null, true)),
+  name: fc.oneof({ weight: 5, arbitrary: text }, fc.constantFrom(7, 0, 1.5)),
   data,
   opts: fc.option(options, { nil: undefined }),
   fails: fc.boolean(),

@@ -120,14 +120,8 @@ describe('a gateway with a rule', () => {
     expect(await (await as('bob')).ask('wipe')).toMatchObject({ code: 'forbidden' });
     expect(await (await as('alice', ADMIN)).ask('wipe')).toEqual({ ran: true });
   }
-  /** Refusing to start is as safe. */
-  const guardedOrNoStart = (starting) =>
-    starting.then(
-      ({ url }) => expectGuarded(url),
-      (error) => expect(error.message).toMatch(/access rules is not valid:\s+Chat/),
-    );
 
-  it.each([Scope.DEFAULT])(
+  it.each([Scope.DEFAULT, Scope.REQUEST])(
     'skips no rule of an inherited method that its constructor binds (scope %s)',
     async (scope) => {
       @WebSocketGateway()
@@ -135,7 +129,7 @@ describe('a gateway with a rule', () => {
       class Chat extends Base {
         wipe = this.wipe.bind(this);
       }
-      await guardedOrNoStart(startApp(auth, { providers: [Chat] }));
+      await expectGuarded((await startApp(auth, { providers: [Chat] })).url);
     },
   );
 
@@ -143,7 +137,20 @@ describe('a gateway with a rule', () => {
     @WebSocketGateway()
     class Chat extends Base {}
     const setUp = (nest) => loadLazily(nest, { providers: [Chat] });
-    await guardedOrNoStart(startApp(auth, { setUp }));
+    await expectGuarded((await startApp(auth, { setUp })).url);
+  });
+
+  it('starts though it waits for a lazy module', async () => {
+    @WebSocketGateway()
+    class Chat extends Base {
+      @Inject('loaded') readonly loaded;
+    }
+    const useFactory = async (loader) => {
+      await new Promise(setImmediate);
+      return loadLazily({ get: () => loader }, {});
+    };
+    const providers = [Chat, { provide: 'loaded', inject: [LazyModuleLoader], useFactory }];
+    await expectGuarded((await startApp(auth, { providers })).url);
   });
 
   it.each([

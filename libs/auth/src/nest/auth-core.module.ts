@@ -32,6 +32,7 @@ import { controllerScopes } from './controller-scopes.js';
 import { GlobalGuard } from './global.guard.js';
 import { guardProcessors } from './job-processors.js';
 import { addLastGuard } from './last.guard.js';
+import { afterEachLoad } from './made-providers.js';
 import { guardMessageHandlers } from './message-handlers.js';
 import { RefusalFilter } from './refusal.filter.js';
 import { markServed } from './served.js';
@@ -64,8 +65,12 @@ const INJECTABLE = [
     // A provider, as no hook comes early enough: `connectMicroservice` binds its handlers before any.
     {
       provide: 'baton:message-handlers',
-      inject: [ModulesContainer, GlobalGuard, CallerInterceptor],
-      useFactory: guardMessageHandlers,
+      inject: [LazyModuleLoader, ModulesContainer, GlobalGuard, CallerInterceptor],
+      useFactory(loader: LazyModuleLoader, ...parts: Parameters<typeof guardMessageHandlers>) {
+        // Nest serves the handlers of a lazy module too, if that is loaded before the start.
+        afterEachLoad(loader, () => guardMessageHandlers(...parts));
+        return guardMessageHandlers(...parts);
+      },
     },
     {
       provide: 'baton:processors',

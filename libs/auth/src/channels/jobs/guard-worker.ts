@@ -45,7 +45,8 @@ async function turnAway(error: unknown, job: Job, token: string | undefined): Pr
   if (error.getStatus() < 500) throw bullError('UnrecoverableError', message);
   if (!isOutage(error)) throw error;
   await job.moveToDelayed(Date.now() + OUTAGE_PAUSE, token);
-  throw bullError('DelayedError', message);
+  // The first releases of BullMQ 5 know it by its message.
+  throw bullError('DelayedError', 'DelayedError');
 }
 
 /** Has a worker run each job as its caller, and nothing in the scope of whoever started it. */
