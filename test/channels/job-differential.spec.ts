@@ -172,7 +172,6 @@ describeWith(['redis-server'], 'jobs', () => {
       }),
       generated(60),
     );
-    const good = { name: 'a', data: 1, way: 'add' };
-    expect((await q.as('alice', () => outcomeOf(good, q.queue), ADMIN)).end).toEqual({ result: 1 });
+    expect((await q.ended(await q.add('alice', {}, ADMIN))).returnvalue).toEqual({ month: 5 });
   });
 });
