@@ -11,6 +11,7 @@ import {
   MessagePattern,
   Payload,
   RpcException,
+  ServerRMQ,
 } from '@nestjs/microservices';
 import fc from 'fast-check';
 import { lastValueFrom, of, timeout, toArray } from 'rxjs';
@@ -53,18 +54,24 @@ const ownHeaders = fc.dictionary(
 /** Each transport's setups. With a `wildcard`, handlers listen to it, and messages go to words under it. */
 const SETUPS = {
   TCP: [{}, { ownDeserializer: true }],
-  Redis: [{}, { wildcard: '.*', server: { wildcards: true }, ownDeserializer: true }],
+  // Older versions of Nest hear their own replies under a wildcard, and answer them for ever.
+  Redis: [
+    {},
+    { wildcard: '.*', server: { wildcards: true }, ownDeserializer: true, eventsOnly: true },
+  ],
   NATS: [{ server: { queue: 'group' } }, { wildcard: '.*' }],
   MQTT: [{}, { wildcard: '/+', server: { subscribeOptions: { qos: 1 } } }],
   RabbitMQ: [
     {},
     { server: { noAck: false, prefetchCount: 1 } },
-    { wildcard: '.*', server: { noAck: false, wildcards: true }, client: { wildcards: true } },
+    ...('initializeWildcardHandlersIfExist' in ServerRMQ.prototype
+      ? [{ wildcard: '.*', server: { noAck: false, wildcards: true }, client: { wildcards: true } }]
+      : []),
   ],
   Kafka: [{}, { server: { parser: { keepBinary: true } } }],
 };
 
-function scenarios(transport, { wildcard }) {
+function scenarios(transport, { wildcard, eventsOnly }) {
   const isKafka = transport === 'Kafka';
   const pattern = wildcard || isKafka ? word : fc.oneof(word, objectPattern, fc.nat(9999));
   return fc.record({
@@ -79,7 +86,7 @@ function scenarios(transport, { wildcard }) {
     messages: fc.array(
       fc.record({
         // A Kafka client that awaits replies takes seconds to join its group.
-        to: fc.nat(isKafka ? 1 : 3),
+        to: fc.nat(isKafka || eventsOnly ? 1 : 3),
         under: word,
         data: payload,
         headers: fc.option(ownHeaders, { nil: undefined }),
@@ -99,7 +106,7 @@ function controllerOf(transport, setup, scenario, listened, seen) {
     const own = headers.filter(([header]) => header.startsWith('x-own-')).sort();
     (seen.calls[name] ??= []).push(show([data, own]));
     seen.users.push(new CallerContext().current?.subject);
-    if (name === 'first' || name === 'single') seen.order.push(show(data));
+    if (name === 'first' || name === 'single') seen.order.push(name === 'first' ? 1 : 0);
     if (setup.server?.noAck !== false || name === 'second') return;
     const [channel, message] = [context.getChannelRef(), context.getMessage()];
     if (show(data).length % 2) channel.ack(message);
@@ -216,8 +223,12 @@ async function run(transport, setup, scenario, channel, auth?) {
     // Kafka's partitions have no order among them, nor has a message that waits for its reply.
     for (const [handler, list] of Object.entries(seen.calls))
       if (transport === 'Kafka' || handler === 'answer' || handler === 'stream') list.sort();
-    const order = transport === 'Kafka' ? [] : seen.order;
-    return { server, outcome: { calls: seen.calls, order, acks: seen.acks.sort(), replies } };
+    const sent = scenario.messages.map(({ to }) => to).filter((to) => to < 2);
+    return {
+      server,
+      keptOrder: transport !== 'Kafka' && seen.order.join() === sent.join(),
+      outcome: { calls: seen.calls, acks: seen.acks.sort(), replies },
+    };
   } finally {
     await plain.close();
     await nest.close();
@@ -241,6 +252,8 @@ export function describeDifferences(transport, started) {
           const without = await unhooked(() => run(transport, setup, scenario, channel));
           const withBaton = await run(transport, setup, scenario, channel, auth);
           expect(withBaton.outcome).toEqual(without.outcome);
+          // Between two handlers, Nest itself does not always keep it.
+          if (without.keptOrder) expect(withBaton.keptOrder).toBe(true);
         }),
         { ...generated(transport === 'Kafka' ? 1 : 3), endOnFailure: true },
       ),
