@@ -9,6 +9,7 @@ import { ModulesContainer } from '@nestjs/core';
 import { AuthRuntime } from '../auth.runtime.js';
 import { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
 import { reasonOf } from '../base/reason.js';
+import { holdRequestStream } from '../channels/grpc/grpc-call.js';
 import { MessageCall } from '../channels/messages/arrival.js';
 import { inTurn } from '../channels/messages/keep-order.js';
 import { AuthError } from '../errors/auth.error.js';
@@ -50,7 +51,10 @@ export class CallerGuard implements CanActivate {
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     const call = incomingOf(context);
     const verdict = this.#refusing(context, call, () => this.#check(context, call));
-    return call instanceof MessageCall ? inTurn(call.arrival, verdict) : verdict;
+    if (call instanceof MessageCall) return inTurn(call.arrival, verdict);
+    if (context.getType() === 'rpc' && isThenable(verdict))
+      holdRequestStream(context.getArgs<unknown[]>(), verdict);
+    return verdict;
   }
 
   #check(context: ExecutionContext, call: IncomingCall): MaybePromise<boolean> {

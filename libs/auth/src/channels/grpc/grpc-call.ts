@@ -1,4 +1,6 @@
 import { EventEmitter } from 'node:events';
+import { Readable } from 'node:stream';
+import { setImmediate } from 'node:timers';
 import { of, throwError, type Observable } from 'rxjs';
 import { isObject } from '../../base/json.js';
 import { emitInScope } from '../../caller/scope.js';
@@ -72,4 +74,13 @@ export function failGrpcCall(
   if (typeof callback === 'function') (callback as (status: object) => void)(status);
   else call.emit('error', status);
   return of(undefined);
+}
+
+/** Older versions of Nest lose a request stream that ends before its handler has begun. */
+export function holdRequestStream(args: readonly unknown[], verdict: Promise<unknown>): void {
+  const stream = args[2];
+  if (!(stream instanceof Readable) || !stream.readableFlowing) return;
+  stream.pause();
+  const resume = (): void => void setImmediate(() => stream.resume());
+  verdict.then(resume, resume);
 }
