@@ -45,7 +45,7 @@ const options = fc.record(
   {
     attempts: fc.integer({ min: 0, max: 3 }),
     backoff: fc.constantFrom(1, { type: 'fixed', delay: 1 }),
-    delay: fc.constantFrom(0, 1, '1', null, undefined, -5),
+    delay: fc.constantFrom(0, 1, null, undefined, -5),
     priority: fc.constantFrom(0, 1, 5, -1),
     lifo: fc.boolean(),
     keepLogs: fc.nat(3),

@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import {
   Inject,
   Module,
@@ -5,9 +6,10 @@ import {
   type OnApplicationBootstrap,
   type OnModuleInit,
 } from '@nestjs/common';
-import { LazyModuleLoader, ModulesContainer } from '@nestjs/core';
+import { HttpAdapterHost, LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import { AuthRuntime } from '../auth.runtime.js';
 import type { SocketParts } from '../channels/sockets/connection.js';
+import { containUpgrades } from '../channels/sockets/contain.js';
 import { watchPartsOf } from '../watch-parts.js';
 import { GatewayServers } from './gateway-servers.js';
 import { GraphqlSockets } from './graphql-sockets.js';
@@ -47,10 +49,12 @@ export class SocketsModule implements NestModule, OnModuleInit, OnApplicationBoo
     @Inject(AuthRuntime) private readonly runtime: AuthRuntime,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Inject(GatewayServers) private readonly servers: GatewayServers,
+    @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
   ) {}
 
   /** After gateways have got their servers, and before any `onModuleInit`, in which GraphQL starts. */
   configure(): void {
+    containUpgrades(this.host.httpAdapter.getHttpServer() as EventEmitter);
     this.#graphql = new GraphqlSockets(this.modules, this.runtime, partsOf(this.runtime));
     this.#graphql.hookDrivers();
   }
