@@ -20,7 +20,7 @@ describeBothWays((start) => {
   it('tells the receiver about the caller once, and keeps the caller’s token from it', async () => {
     const { send, issuer, target, url } = await start(doc(0), doc(1));
     const receiver = await startApp({
-      issuers: { ...doc(2), jwksUrl: `${url}/.well-known/jwks.json` },
+      issuers: { ...doc(2), jwksUrl: `${url}/.well-known/jwks.json`, speaksFor: issuer.url },
     });
     const token = issuer.user('alice', {
       scope: 'a b',
@@ -35,6 +35,7 @@ describeBothWays((start) => {
     expect(body).toMatchObject({
       kind: 'user',
       subject: 'alice',
+      issuer: issuer.url,
       scopes: ['a', 'b'],
       roles: ['admin'],
       actors: ['gateway'],

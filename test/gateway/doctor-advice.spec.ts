@@ -38,6 +38,14 @@ async function follow(before, expected, after, token?) {
 const own = (options = {}) => ({ issuers: { ...issuer.options, ...options } });
 
 describe("doctor's advice can be followed", () => {
+  it('for a signer that vouches for an issuer outside its speaksFor', () =>
+    follow(
+      own({ speaksFor: 'shop' }),
+      /add the issuer to its speaksFor/,
+      own({ speaksFor: ['shop', 'crm'] }),
+      issuer.user('alice', { caller_iss: 'crm' }),
+    ));
+
   it.each([
     [
       'HS512',

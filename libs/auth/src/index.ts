@@ -5,6 +5,7 @@ export { AuthModule } from './nest/auth.module.js';
 export { CallerGuard } from './nest/caller.guard.js';
 export type { AuthOptions } from './auth.options.js';
 export { CallerContext } from './caller/caller-context.js';
+export { callerKey } from './caller/caller-key.js';
 export type { Caller, CallerDescription } from './caller/caller.js';
 export type { InboundRequest } from './inbound/http/request.js';
 export type { Authenticator } from './inbound/authenticators/authenticator.js';

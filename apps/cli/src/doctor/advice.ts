@@ -79,6 +79,14 @@ const ADVICE: readonly (readonly [RegExp, Advice])[] = [
     "Ask the issuer for a token for this service (audience, resource or scope), or correct the issuer's audience.",
   ],
   [
+    /not in the signer's speaksFor/,
+    "If this signer may vouch for that issuer's users, add the issuer to its speaksFor. If that issuer is another signer, give the service between them a speaksFor too.",
+  ],
+  [
+    /^the caller's tenant is /,
+    "Have the sender describe the caller with the tenant that is in its issuer's name.",
+  ],
+  [
     /^requireClaims does not allow/,
     "If this caller is to be let in, add that value to the issuer's requireClaims, or remove the claim there.",
   ],

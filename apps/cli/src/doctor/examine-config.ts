@@ -18,6 +18,14 @@ import { checkStore } from './check-store.js';
 import { checkCredential, reach } from './check-targets.js';
 import { examine, type Finding } from './finding.js';
 
+/** What became of the issuer that an assertion names for its caller. */
+function vouching({ issuer, claims: { iss, caller_iss } }: Caller): string {
+  if (typeof caller_iss !== 'string' || caller_iss === iss) return '';
+  return caller_iss === issuer
+    ? `, of the issuer ${JSON.stringify(issuer)}, for which its signer speaks`
+    : `; its issuer is the signer, and not ${JSON.stringify(caller_iss)}, as the signer has no speaksFor`;
+}
+
 interface RouteReport {
   readonly path: string;
   readonly methods: string;
@@ -103,7 +111,7 @@ async function examineLive(
   let caller: Caller | undefined;
   const ofToken = async (given: string): Promise<string> => {
     caller = await checkToken(given, runtime);
-    return `passes, as the ${caller.kind} ${JSON.stringify(caller.subject)} with scopes ${JSON.stringify(caller.scopes)} and roles ${JSON.stringify(caller.roles)}`;
+    return `passes, as the ${caller.kind} ${JSON.stringify(caller.subject)} with scopes ${JSON.stringify(caller.scopes)} and roles ${JSON.stringify(caller.roles)}${vouching(caller)}`;
   };
   if (token !== undefined) {
     const named = peekJwt(token, 1)?.iss;

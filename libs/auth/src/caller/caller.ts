@@ -1,4 +1,7 @@
+import { textOf } from '../base/json.js';
+import { quote } from '../base/reason.js';
 import { Secret, sha256 } from '../base/secret.js';
+import type { Origin } from './origins.js';
 
 /** Who calls, through whom, and with what rights. Immutable, and safe to log: it shows no token. */
 export interface Caller {
@@ -35,6 +38,8 @@ export interface Revocable {
 export class CallerCredential extends Secret {
   /** How it can be revoked, once that has been worked out. */
   revocable: Revocable | undefined;
+  /** The issuer that it was verified by, which with `speaksFor` is not its caller's. */
+  signer: Origin | undefined;
   #hash: string | undefined;
 
   constructor(
@@ -123,6 +128,47 @@ export function isCaller(value: unknown): value is Caller {
 /** Nothing for a copy of a caller, and for one that an application described with no token. */
 export function credentialOf(caller: Caller): CallerCredential | undefined {
   return VerifiedCaller.credentialOf(caller);
+}
+
+/** Whose settings and token ids count for a caller's token. */
+export function signerOf(caller: Caller): Origin {
+  return credentialOf(caller)?.signer ?? caller;
+}
+
+export function isKind(value: unknown): boolean {
+  return value === 'user' || value === 'service';
+}
+
+/** A database gives null for none, and may number its tenants. */
+export function isTenant(value: unknown): boolean {
+  return typeof (value ?? '') === 'string' || Number.isSafeInteger(value);
+}
+
+/** What `String()` or a template makes of a value that is missing, or is no id. */
+const UNMEANT =
+  /^(\s*|null|NaN|-?Infinity|true|false|Invalid Date)$|(^|[:|/#])undefined($|[:|/#@])|\[object \w+\]/;
+
+/** Every user with such a name would be one and the same caller. */
+export function checkNames(source: string, given: Partial<Caller>): void {
+  for (const name of ['subject', 'issuer', 'tenant'] as const) {
+    const value = textOf(given[name]);
+    const [found] = (value && UNMEANT.exec(value)) ?? [];
+    if (found !== undefined)
+      throw new TypeError(
+        `${source} gave ${quote(found)} in the ${name}, which names nobody; check the field that it is read from`,
+      );
+  }
+}
+
+/** Throws for a caller that the application cannot have meant. `source` names who described it. */
+export function checkDescription(source: string, given: Partial<Caller>): void {
+  if (!textOf(given.subject) || !textOf(given.issuer))
+    throw new TypeError(`${source} must give a subject and an issuer`);
+  if (!isTenant(given.tenant)) throw new TypeError(`${source} must give the tenant as text`);
+  checkNames(source, given);
+  checkLists(source, given);
+  if (!isKind(given.kind ?? 'user'))
+    throw new TypeError(`${source} must give 'user' or 'service' as the kind`);
 }
 
 /** Text would be taken apart into its letters, and a `Set` would be empty. */

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { isObservable } from 'rxjs';
 import { isObject } from '../base/json.js';
 import { checkLists, createCaller, credentialOf, type Caller } from '../caller/caller.js';
+import { ORIGIN_CLAIMS } from '../caller/origins.js';
 import { AuthError } from '../errors/auth.error.js';
 
 export type CallerChanges = Partial<Pick<Caller, 'scopes' | 'roles' | 'permissions' | 'claims'>>;
@@ -29,5 +30,7 @@ export async function enriched(caller: Caller, enrich: Enrich): Promise<Caller> 
     permissions = caller.permissions,
   } = changes;
   const claims = { ...caller.claims, ...structuredClone(changes.claims) };
+  // They are part of who the caller is, which is not for `enrich` to change.
+  for (const name of ORIGIN_CLAIMS) if (name in claims) claims[name] = caller.claims[name];
   return createCaller({ ...caller, scopes, roles, permissions, claims }, credentialOf(caller));
 }

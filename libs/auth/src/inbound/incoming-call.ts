@@ -1,4 +1,5 @@
 import type { MaybePromise } from '../base/maybe-promise.js';
+import { auditFieldsOf } from '../caller/caller-key.js';
 import type { Caller } from '../caller/caller.js';
 import type { IncomingScope } from '../caller/scope.js';
 import type { AuthError } from '../errors/auth.error.js';
@@ -62,7 +63,7 @@ export function auditRefusal(events: AuthEvents, call: IncomingCall, error: Auth
     type: 'request.refused',
     requestId: call.scope.trace.requestId,
     ...call.describe(),
-    subject: call.scope.caller?.subject,
+    ...auditFieldsOf(call.scope.caller),
     status: error.getStatus(),
     code: error.code,
     reason: error.reason,

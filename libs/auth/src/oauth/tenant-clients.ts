@@ -11,18 +11,24 @@ const MAX_CLIENTS = 10_000;
 
 export interface KnownIssuer extends IssuerLocation {
   readonly profile?: string;
+  readonly speaksFor?: readonly string[] | undefined;
 }
 
 /** Picks the token endpoint that a caller's token may be shown to. Each tenant has its own outages. */
 export class TenantClients {
   readonly #clients = new LRUCache<string, OAuthClient>({ max: MAX_CLIENTS });
+  readonly #issuers: readonly KnownIssuer[];
   readonly #templates: readonly KnownIssuer[];
 
   constructor(
-    private readonly issuers: readonly KnownIssuer[],
+    issuers: readonly KnownIssuer[],
     private readonly http: IssuerHttp,
   ) {
-    this.#templates = issuers.filter(({ issuer }) => isTemplate(issuer));
+    const spokenFor = issuers
+      .flatMap(({ speaksFor = [] }) => speaksFor)
+      .filter((name) => !issuers.some(({ issuer }) => issuer === name));
+    this.#issuers = [...issuers, ...[...new Set(spokenFor)].map((issuer) => ({ issuer }))];
+    this.#templates = this.#issuers.filter(({ issuer }) => isTemplate(issuer));
   }
 
   /** The entries of `issuers` whose tenants a client serves. Entra ID has two names for each. */
@@ -42,7 +48,7 @@ export class TenantClients {
     }
     const [tenant] = this.#tenantsIn(this.servedBy(client), caller.issuer);
     // An entry of its own admits a tenant too.
-    const listed = this.issuers.some(({ issuer }) => issuer === caller.issuer);
+    const listed = this.#issuers.some(({ issuer }) => issuer === caller.issuer);
     if (tenant !== undefined && (listed || tenant === caller.tenant))
       return this.forTenant(client, tenant);
     const reason = `the caller's issuer ${quote(caller.issuer)} is not a tenant that the client serves`;

@@ -27,9 +27,13 @@ export function oneTenantProblems(
 
 /** A client for many tenants has to know whose they are: two providers may each have an "acme". */
 export function tenantClientProblems(auth: unknown): Problem[] {
-  const templates = itemsOf(valueAt(auth, 'issuers'))
-    .map(([, entry]) => entry)
-    .filter((entry) => isTemplate(valueAt(entry, 'issuer')));
+  const entries = itemsOf(valueAt(auth, 'issuers')).map(([, entry]) => entry);
+  const spokenFor = entries
+    .flatMap((entry) => itemsOf(valueAt(entry, 'speaksFor')).map(([, name]) => name))
+    .filter((name) => !entries.some((entry) => valueAt(entry, 'issuer') === name));
+  const templates = [...entries, ...[...new Set(spokenFor)].map((issuer) => ({ issuer }))].filter(
+    (entry) => isTemplate(valueAt(entry, 'issuer')),
+  );
   const isOneProvider =
     templates.length === 1 || templates.every((entry) => valueAt(entry, 'profile') === 'entra');
   return clientsIn(auth).flatMap(([name, client]) => {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { andThen, type MaybePromise } from '../base/maybe-promise.js';
 import { flag, list, sentHeaderName, text } from '../base/options/values.js';
 import { fingerprint } from '../base/secret.js';
+import { auditFieldsOf } from '../caller/caller-key.js';
 import { credentialOf, type Caller, type CallerCredential } from '../caller/caller.js';
 import { AuthError } from '../errors/auth.error.js';
 import { audited } from '../oauth/audited.js';
@@ -101,7 +102,7 @@ export class TokenCredentials {
       const reported = this.#audited(
         grant,
         () => source(subject, caller).catch(blameSubject),
-        caller.subject,
+        caller,
       );
       const key = prefix + subject.hash + (caller.tenant ?? '');
       return this.#headersFor(grant, call, key, reported, subject.expiresAt);
@@ -138,10 +139,12 @@ export class TokenCredentials {
     );
   }
 
-  #audited({ type }: Grant, source: TokenSource, subject?: string): TokenSource {
+  #audited({ type }: Grant, source: TokenSource, caller?: Caller): TokenSource {
     return (previous) =>
-      audited(this.events, { target: this.target, credential: type, subject }, () =>
-        source(previous),
+      audited(
+        this.events,
+        { target: this.target, credential: type, ...auditFieldsOf(caller) },
+        () => source(previous),
       );
   }
 }

@@ -1,6 +1,6 @@
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { reasonOf } from '../base/reason.js';
-import { credentialOf, type Caller } from '../caller/caller.js';
+import { credentialOf, signerOf, type Caller } from '../caller/caller.js';
 import { AuthError } from '../errors/auth.error.js';
 import { logger } from '../telemetry/logger.js';
 import { markOfBrowserSession, revocableOf } from './marks.js';
@@ -87,7 +87,7 @@ export class CallerWatch {
   #endsAt(): number {
     const { expiresAt = Infinity, session } = credentialOf(this.#caller) ?? {};
     if (!this.expires || Number.isNaN(expiresAt)) return Infinity;
-    return session ? expiresAt : expiresAt + this.parts.toleranceOf(this.#caller.issuer);
+    return session ? expiresAt : expiresAt + this.parts.toleranceOf(signerOf(this.#caller).issuer);
   }
 
   #wait(): void {

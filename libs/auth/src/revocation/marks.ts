@@ -1,6 +1,7 @@
 import { peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { sha256 } from '../base/secret.js';
-import { credentialOf, type Caller, type Revocable } from '../caller/caller.js';
+import { credentialOf, signerOf, type Caller, type Revocable } from '../caller/caller.js';
+import { originsOf } from '../caller/origins.js';
 
 // A mark is the name under which something is revoked. It is a digest, as it goes into store keys.
 
@@ -19,11 +20,11 @@ export function markOfText(token: string): string {
 }
 
 /** An assertion also ends with the subject at the issuer that it first came from. */
-export function subjectMarks({ issuer, subject, claims }: Caller): string[] {
-  const issuers = [issuer, textOf(claims.caller_iss) ?? issuer];
+export function subjectMarks(caller: Caller): string[] {
+  const { issuer, subject, claims } = caller;
   return [
     ...new Set([
-      ...issuers.map((name) => markOf('subject', name, subject)),
+      ...originsOf(caller).map((origin) => markOf('subject', origin.issuer, subject)),
       markOf('subject', issuer, textOf(claims.sub) ?? subject),
     ]),
   ];
@@ -59,7 +60,8 @@ function revocableClaims(caller: Caller): Revocable | undefined {
 }
 
 function revocableToken(caller: Caller, token: string): Revocable {
-  const { issuer, claims } = caller;
+  const { claims } = caller;
+  const { issuer } = signerOf(caller);
   // An issuer's answer or the application's description may leave some of a JWT's own claims out.
   const own = peekJwt(token, 1);
   const marks = [...namedMarks(issuer, claims), ...namedMarks(issuer, own)];

@@ -1,7 +1,8 @@
 import { peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { quote } from '../base/reason.js';
-import { tenantIn } from '../base/tenant-template.js';
-import { credentialOf, type Caller } from '../caller/caller.js';
+import { isTemplate, tenantIn } from '../base/tenant-template.js';
+import { credentialOf, signerOf, type Caller } from '../caller/caller.js';
+import { scopes } from '../caller/scope.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 import { markOf, markOfText } from './marks.js';
 import { ALWAYS, type RevocationList } from './revocation-list.js';
@@ -14,12 +15,23 @@ interface KnownIssuer {
   readonly clockTolerance: number;
   readonly requireIss: boolean;
   readonly tenants?: unknown;
+  readonly speaksFor?: readonly string[] | undefined;
 }
 
 /** Where callers come from whose issuers the application names by itself. */
 interface OtherIssuers {
   readonly callerFrom: boolean;
   readonly authenticators: boolean;
+}
+
+function isAmong(entries: readonly string[], issuer: string): boolean {
+  return entries.some((entry) => (isTemplate(entry) ? tenantIn(entry, issuer) : entry === issuer));
+}
+
+/** A worker takes its own service's seals, whose issuers its config need not name. */
+function isOfPresentSeal(issuer: string): boolean {
+  const caller = scopes.getStore()?.caller;
+  return caller?.issuer === issuer && credentialOf(caller)?.scheme === 'Seal';
 }
 
 /**
@@ -52,7 +64,7 @@ export class Revocations {
       throw new TypeError('The caller has no access token');
     const own = peekJwt(text, 1) ?? {};
     const { iss, jti, exp, sub }: JsonObject =
-      typeof token === 'string' ? own : { ...token.claims, iss: token.issuer };
+      typeof token === 'string' ? own : { ...token.claims, iss: signerOf(token).issuer };
     const issuer = this.#find(iss);
     const id = textOf(jti);
     // Twice the tolerance, as another replica's clock may be behind by as much.
@@ -110,7 +122,9 @@ export class Revocations {
 
   /** A mistyped argument must not pass for a revocation. */
   #named(id: string, issuer: string | undefined): string[] {
-    if (issuer === undefined && this.#issuers.some(({ tenants }) => tenants))
+    const spokenFor = this.#issuers.flatMap(({ speaksFor = [] }) => speaksFor);
+    const hasTenants = this.#issuers.some(({ tenants }) => tenants) || spokenFor.some(isTemplate);
+    if (issuer === undefined && hasTenants)
       throw new TypeError(
         "With tenants the issuer must be named: one id may be two tenants' users",
       );
@@ -119,9 +133,12 @@ export class Revocations {
     if (!textOf(id)) throw new TypeError('What is to be revoked must be named by text');
     if (textOf(issuer) && (this.#others.callerFrom || this.#others.authenticators))
       return [String(issuer)];
-    const names = (issuer === undefined ? this.#issuers : [this.#find(issuer)]).flatMap(
-      (known) => known?.issuer ?? [],
-    );
+    const names =
+      issuer === undefined
+        ? [...new Set([...this.#issuers.map((known) => known.issuer), ...spokenFor])]
+        : this.#find(issuer) || isAmong(spokenFor, issuer) || isOfPresentSeal(issuer)
+          ? [issuer]
+          : [];
     if (names.length === 0) throw new TypeError(`auth.issuers has no issuer ${quote(issuer)}`);
     return names;
   }

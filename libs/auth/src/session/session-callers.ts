@@ -3,6 +3,7 @@ import {
   CallerCredential,
   createCaller,
   credentialOf,
+  signerOf,
   type Caller,
   type Revocable,
 } from '../caller/caller.js';
@@ -76,11 +77,16 @@ export class SessionCallers {
     // Many issuers say how and when the user logged in only in the ID token.
     const claims = { acr: login.acr, auth_time: login.auth_time, sid: login.sid, ...user.claims };
     const { expiresAt } = credentialOf(user) ?? {};
+    const credential = new CallerCredential(
+      'Bearer',
+      token.value,
+      expiresAt,
+      id,
+      derived.revocable,
+    );
+    credential.signer = signerOf(user);
     derived.user = user;
-    return (derived.caller = createCaller(
-      { ...user, claims },
-      new CallerCredential('Bearer', token.value, expiresAt, id, derived.revocable),
-    ));
+    return (derived.caller = createCaller({ ...user, claims }, credential));
   }
 
   /** Whichever token names the caller, its credential is the access token. */

@@ -11,6 +11,8 @@ export type AuthEvent =
       readonly path: string;
       readonly address?: string;
       readonly subject?: string;
+      readonly issuer?: string;
+      readonly callerKey?: string;
       readonly status: number;
       readonly code: AuthErrorCode;
       readonly reason: string;
@@ -21,6 +23,8 @@ export type AuthEvent =
       readonly target: string;
       readonly credential: string;
       readonly subject?: string;
+      readonly issuer?: string;
+      readonly callerKey?: string;
       readonly durationMs: number;
       readonly reason?: string;
     }

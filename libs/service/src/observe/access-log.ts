@@ -39,6 +39,7 @@ export function accessLog(log: Logger, metrics: Metrics | undefined): Observe {
         status,
         ms,
         subject: caller?.subject,
+        issuer: caller?.issuer,
       };
       if (isProbe(request)) log.debug(line, 'request');
       else write(line);

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { AuthError, type InboundRequest } from '@baton/auth';
+import { AuthError, callerKey, type InboundRequest } from '@baton/auth';
 import { pathOf, withoutBase } from '@baton/auth/private/base';
 import type { AuthRuntime } from '@baton/auth/private/server';
 import type { FastifyInstance } from 'fastify';
@@ -53,7 +53,7 @@ export function limitRate(
     gate.add(({ request }, caller) => {
       if (!request) return;
       const tried = passwords.end(request);
-      const refusal = count(request, caller ? `${caller.issuer} ${caller.subject}` : tried);
+      const refusal = count(request, caller ? callerKey(caller) : tried);
       if (refusal) throw refusal;
     });
   });

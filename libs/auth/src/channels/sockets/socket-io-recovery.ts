@@ -1,4 +1,5 @@
 import { sha256 } from '../../base/secret.js';
+import { callerKey } from '../../caller/caller-key.js';
 import type { Caller } from '../../caller/caller.js';
 import { scopes } from '../../caller/scope.js';
 import type { Refusal } from '../refusal.js';
@@ -23,9 +24,9 @@ const checked = new WeakSet<IoAdapter>();
 /** With the rights, as the rooms were joined with those. */
 function ownerOf(caller: Caller | undefined): string | undefined {
   if (!caller) return undefined;
-  const { issuer, subject, scopes: granted, roles, permissions } = caller;
+  const { scopes: granted, roles, permissions } = caller;
   const rights = [granted, roles, permissions].map((list) => list.toSorted());
-  return sha256(JSON.stringify([issuer, subject, rights]));
+  return sha256(JSON.stringify([callerKey(caller), rights]));
 }
 
 export function markOwner(socket: IoSocket, { caller }: Connection): void {

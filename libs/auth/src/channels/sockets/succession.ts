@@ -1,4 +1,5 @@
 import { quote } from '../../base/reason.js';
+import { callerKey } from '../../caller/caller-key.js';
 import type { Caller } from '../../caller/caller.js';
 import { openError, AuthError } from '../../errors/auth.error.js';
 
@@ -7,11 +8,7 @@ import { openError, AuthError } from '../../errors/auth.error.js';
  * for the earlier rights and are not judged again, so it needs every one of them.
  */
 export function checkSuccession(earlier: Caller, next: Caller): void {
-  if (
-    next.subject !== earlier.subject ||
-    next.issuer !== earlier.issuer ||
-    next.kind !== earlier.kind
-  )
+  if (callerKey(next) !== callerKey(earlier))
     throw openError('forbidden', 'The token is for another caller; connect again to use it.');
   for (const rights of ['scopes', 'roles', 'permissions'] as const) {
     const lost = earlier[rights].filter((right) => !next[rights].includes(right));

@@ -14,6 +14,8 @@ export type Authenticator = (
 /** A request after the application's guards. Passport has put whom they verified into `user`. */
 export interface GuardedRequest extends InboundRequest {
   readonly user?: Readonly<Record<string, unknown>>;
+  /** What the last Passport strategy gave beside the user. */
+  readonly authInfo?: { readonly token?: string };
 }
 
 /** Describes the user whom the application's own guards verified, if there is one. */

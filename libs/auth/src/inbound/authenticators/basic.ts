@@ -7,6 +7,7 @@ import { callback, flag, secret, section } from '../../base/options/values.js';
 import { sha256 } from '../../base/secret.js';
 import {
   CallerCredential,
+  checkNames,
   createCaller,
   type Caller,
   type CallerDescription,
@@ -110,6 +111,8 @@ export function basic({ users = {}, verify = listedUsers(users) }: Settings): Fi
     // The name stays out of the reason: people type their password into it.
     if (!answer || !username) throw invalid('the user name or password is wrong');
     const { subject = username, issuer = 'basic', claims, ...account } = accountIn(answer);
+    // A name that came with its password is meant, however it reads.
+    checkNames('basic.verify', { ...account, issuer, ...(subject !== username && { subject }) });
     return createCaller(
       { ...account, subject, issuer, claims: structuredClone(claims) },
       new CallerCredential('Basic', encoded),

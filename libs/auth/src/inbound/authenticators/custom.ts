@@ -1,8 +1,8 @@
-import { peekJwt, textOf } from '../../base/json.js';
+import { peekJwt } from '../../base/json.js';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import {
   CallerCredential,
-  checkLists,
+  checkDescription,
   createCaller,
   type Caller,
   type CallerDescription,
@@ -18,11 +18,7 @@ function describedCaller(
   revoked: RevocationList,
 ): Caller {
   const { token, ...fields } = description;
-  if (!textOf(fields.subject) || !textOf(fields.issuer))
-    throw new TypeError(`${source} must give a subject and an issuer`);
-  checkLists(source, fields);
-  if (!['user', 'service'].includes(fields.kind ?? 'user'))
-    throw new TypeError(`${source} must give 'user' or 'service' as the kind`);
+  checkDescription(source, fields);
   if (token && (typeof token !== 'string' || !/^[!-~]+$/.test(token)))
     throw new TypeError(`${source} must give the bare token, with no scheme before it`);
   const exp = token && peekJwt(token, 1)?.exp;

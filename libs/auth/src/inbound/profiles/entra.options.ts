@@ -48,6 +48,12 @@ function isAlias(tenant: unknown): boolean {
   return typeof tenant === 'string' && /^(common|organizations|consumers)$|\./i.test(tenant);
 }
 
+/** Whether this is meant for an Entra ID tenant's issuer, and no token can have it. */
+export function isMisspeltEntra(issuer: string): boolean {
+  const [, , , tenant] = HOSTS.exec(issuer) ?? [];
+  return tenant !== undefined && (isAlias(tenant) || lowerGuids(issuer) !== issuer);
+}
+
 export function checkEntra(entry: Entry, context: z.RefinementCtx): void {
   if (context.issues.length > 0 || !isEntra(entry)) return;
   const { issuer, tenants } = entry;

@@ -1,7 +1,7 @@
 import { isObject, peekJwt, textOf, type JsonObject } from '../../base/json.js';
 import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
 import { quote } from '../../base/reason.js';
-import { CallerCredential, createCaller, type Caller } from '../../caller/caller.js';
+import { CallerCredential, createCaller, signerOf, type Caller } from '../../caller/caller.js';
 import { subjectMarks } from '../../revocation/marks.js';
 import type { RevocationList } from '../../revocation/revocation-list.js';
 import { SEAL_VERSION, type ReceivedContent, type SealClaim } from '../../signing/seal.js';
@@ -67,9 +67,8 @@ export function sealCheck(
         marks: [...new Set([...seal.marks, ...subjectMarks(described)])],
         issuedAt: seal.since,
       };
-      // Another signer's word for a tenant stays a claim: it may have admitted others.
-      const tenant = issuer === own ? textOf(claims.caller_tenant) : undefined;
-      const caller = createCaller({ ...described, tenant }, credential);
+      credential.signer = signerOf(described);
+      const caller = createCaller(described, credential);
       revoked.check(caller);
       return caller;
     });

@@ -10,6 +10,7 @@ import {
   text,
   url,
 } from '../../base/options/values.js';
+import { isTemplate, leavesHostOpen, TENANT } from '../../base/tenant-template.js';
 import { requireHttps } from '../../oauth/discovery.js';
 import {
   ALGORITHMS,
@@ -18,11 +19,26 @@ import {
   publicKeyOption,
   sharedSecretOption,
 } from '../../signing/keys.js';
-import { checkEntra, withEntraGuids } from '../profiles/entra.options.js';
+import { checkEntra, isMisspeltEntra, withEntraGuids } from '../profiles/entra.options.js';
 import { checkTenants, tenantsOption } from '../tenants/tenants.options.js';
 
 /** Compared with a claim letter by letter. */
 const exact = text.refine((value) => value === value.trim(), 'must not start or end with a blank');
+
+const spokenFor = exact
+  .refine((name) => !name.includes('*'), `takes no *: name each issuer, or use ${TENANT}`)
+  .refine(
+    (name) => !/[{}]/.test(name.replaceAll(TENANT, '')),
+    `can have no placeholder but ${TENANT}`,
+  )
+  .refine(
+    (name) => !isTemplate(name) || (name.replaceAll(TENANT, '') !== '' && !leavesHostOpen(name)),
+    `must fix more than that, or ${TENANT} could stand for anyone's issuer`,
+  )
+  .refine(
+    (name) => !isMisspeltEntra(name),
+    `must have the tenant's GUID in lower case, as Entra ID's tokens do, or ${TENANT}`,
+  );
 
 const shape = section({
   issuer: z.string().trim().min(1, 'must not be empty'),
@@ -37,6 +53,7 @@ const shape = section({
     .enum(['standard', 'keycloak', 'entra', 'auth0', 'okta', 'cognito'])
     .default('standard'),
   tenants: tenantsOption.optional(),
+  speaksFor: filledList(spokenFor).optional(),
   discoveryUrl: url.optional(),
   jwksUrl: url.optional(),
   publicKey: filledList(publicKeyOption).optional(),
@@ -77,6 +94,8 @@ const shape = section({
 export type IssuerSettings = z.output<typeof shape> & {
   /** Where these are one tenant's: its id, and the `issuer` of its entry. */
   readonly tenant?: { readonly id: string; readonly template: string };
+  /** Where these are this service's own, which speaks for whomever it has sealed. */
+  readonly isOwn?: boolean;
 };
 
 /** An issuer that is known only by its introspection endpoint has no keys to check a JWT with. */
@@ -186,6 +205,7 @@ export const issuersOptions = list(issuerOptions.transform(withEntraGuids)).supe
 export function ownIssuerSettings(issuer: string, keys: readonly KeyObject[]): IssuerSettings {
   return {
     ...shape.parse({ issuer }),
+    isOwn: true,
     [keys[0]?.type === 'secret' ? 'secret' : 'publicKey']: keys,
   };
 }

@@ -1,6 +1,6 @@
 import { textOf } from '../../base/json.js';
 import { sha256 } from '../../base/secret.js';
-import type { Caller } from '../../caller/caller.js';
+import { signerOf, type Caller } from '../../caller/caller.js';
 import type { Values } from '../../store/store.js';
 import { invalid } from './check-claims.js';
 
@@ -20,7 +20,7 @@ export async function spend(store: Values, caller: Caller, tolerance: number): P
   if (!jti) throw invalid('the token has no jti, which singleUse needs');
   // Twice the tolerance, as another replica's clock may be behind by as much.
   const ttl = Number(caller.claims.exp) * 1000 + 2 * tolerance - Date.now();
-  if (!(await isFirstUse(store, ['token', caller.issuer, jti], ttl)))
+  if (!(await isFirstUse(store, ['token', signerOf(caller).issuer, jti], ttl)))
     throw invalid('the token was used before');
   return caller;
 }

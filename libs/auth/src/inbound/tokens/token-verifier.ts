@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { peekJwt, type JsonObject } from '../../base/json.js';
 import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
 import { quote } from '../../base/reason.js';
-import type { Caller } from '../../caller/caller.js';
+import { signerOf, type Caller } from '../../caller/caller.js';
 import { differsByFinalSlash, isAdfsName } from '../../oauth/discovery.js';
 import type { Keys } from '../jwt/keys.js';
 import type { Tenant, Tenants } from '../tenants/tenants.js';
@@ -65,7 +65,8 @@ export class TokenVerifier {
   }
 
   /** The entry of `issuers` by which `verify` took a caller. */
-  settingsOf({ issuer, tenant }: Caller): IssuerSettings {
+  settingsOf(caller: Caller): IssuerSettings {
+    const { issuer, tenant } = signerOf(caller);
     const entry = tenant === undefined ? undefined : this.#tenantsOf(issuer);
     return (entry ?? this.issuerNamed(issuer)).settings;
   }

@@ -25,6 +25,7 @@ import { checkKind } from './check-kind.js';
 import type { OnUnreadable } from './claim-reader.js';
 import { describeCaller } from './describe-caller.js';
 import { isIssuerOf, type IssuerSettings } from './issuer.options.js';
+import { originIn } from './speaks-for.js';
 import { reportUnreadable } from './unreadable-claims.js';
 
 interface Signed {
@@ -118,9 +119,9 @@ export class TrustedIssuer {
     const description = describeCaller(claims, profile, this.settings, this.#onUnreadable);
     checkTenant(claims, this.settings);
     checkTimes(claims, clockTolerance);
-    return createCaller(
-      description,
-      new CallerCredential('Bearer', token, Number(claims.exp) * 1000),
-    );
+    const credential = new CallerCredential('Bearer', token, Number(claims.exp) * 1000);
+    credential.signer = { issuer: description.issuer, tenant: description.tenant };
+    const { issuer, tenant } = originIn(claims, this.settings);
+    return createCaller({ ...description, issuer, tenant }, credential);
   }
 }

@@ -1,10 +1,11 @@
 import { z } from 'zod';
-import { valueAt, type JsonObject } from '../../base/json.js';
+import { textOf, valueAt, type JsonObject } from '../../base/json.js';
 import { andThen } from '../../base/maybe-promise.js';
 import { ConfigError } from '../../base/options/problems.js';
 import { delay, duration, list, section, text } from '../../base/options/values.js';
 import { sha256 } from '../../base/secret.js';
 import { createCaller, credentialOf, type Caller } from '../../caller/caller.js';
+import { claimsOfOrigins, originsOf } from '../../caller/origins.js';
 import { originClaims, revocableOf, subjectMarks } from '../../revocation/marks.js';
 import { digestOf, SEAL_TYPE, SEAL_VERSION, type SealClaim } from '../../signing/seal.js';
 import type { Credential } from '../credential.js';
@@ -23,26 +24,34 @@ const MESSAGE_LIFETIME = 86_400_000;
 
 type Settings = z.output<typeof assertionOptions>;
 
+/** A receiver would read a name into what the application gave as a number or an object. */
+function namesIn(list: readonly unknown[]): string[] {
+  return list.flatMap((one) => textOf(one) ?? []);
+}
+
 /** The caller in the claims that the `standard` profile reads, with `actor` as the latest to act. */
 function claimsAbout(caller: Caller, actor: string, { scope, claims }: Settings): JsonObject {
   const allowed = scope?.flatMap((one) => one.split(' '));
   // That profile takes a token whose client is its subject for a service's.
   const client =
     caller.kind === 'service' ? caller.subject : caller.subject === actor ? undefined : actor;
+  const scopes = namesIn(caller.scopes).filter((one) => allowed?.includes(one) ?? true);
+  // Each is named once, or services that hand work on in a circle would reach the limit of actors.
+  const actors = [...new Set([actor, ...namesIn(caller.actors)])];
   return {
     ...Object.fromEntries(
       ['acr', 'auth_time', ...claims].map((name) => [name, valueAt(caller.claims, name)]),
     ),
     sub: caller.subject,
-    caller_iss: caller.issuer,
-    ...(caller.tenant !== undefined && { caller_tenant: caller.tenant }),
+    ...claimsOfOrigins(originsOf(caller)),
     client_id: client,
     // It reads this claim too, which must not contradict what the caller was found to be.
     ...(caller.kind === 'user' && claims.includes('sub_profile') && { sub_profile: 'user' }),
-    scope: caller.scopes.filter((one) => allowed?.includes(one) ?? true).join(' '),
-    roles: caller.roles,
-    permissions: caller.permissions,
-    act: [actor, ...caller.actors].reduceRight<unknown>((act, sub) => ({ sub, act }), undefined),
+    // In text, a scope with a blank would arrive as two others.
+    scope: scopes.some((one) => /\s/.test(one)) ? scopes : scopes.join(' '),
+    roles: namesIn(caller.roles),
+    permissions: namesIn(caller.permissions),
+    act: actors.reduceRight<unknown>((act, sub) => ({ sub, act }), undefined),
   };
 }
 
