@@ -15,6 +15,8 @@ auth:
       jwksUrl: http://${GATEWAY_HOST:-127.0.0.1}:${GATEWAY_PORT:-3000}/.well-known/jwks.json
       allowHttp: true
       audience: downstream
+      # So a user is the same caller by an assertion as by their own token.
+      speaksFor: http://127.0.0.1:${IDP_PORT:-9000}
       singleUse: true
       keys: { lazy: true }
 

@@ -1,6 +1,7 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { callerKey } from '@baton/auth';
 import Database from 'libsql';
 import { eventually } from '../support/clock.js';
 import { call, outcome, serve, times } from '../support/http.js';
@@ -39,6 +40,15 @@ describe('the demo', () => {
   ])('shows whom the downstream verified for %s', async (way, caller) => {
     expect((await demo.call(`/api/whoami/${way}`, { token: alice })).body).toMatchObject(caller);
     expect(await outcome(demo.call(`/api/whoami/${way}`))).toBe('401 missing_credentials');
+  });
+
+  it('shows the same caller by relay, exchange, assertion and message', async () => {
+    const seen = [];
+    for (const way of ['relay', 'exchange', 'assertion', 'message']) {
+      const { body } = await demo.call(`/api/whoami/${way}`, { token: alice });
+      seen.push([callerKey(body), body.issuer, body.roles, body.scopes]);
+    }
+    expect(seen).toEqual(Array(4).fill([seen[0][0], demo.idp, ['admin'], seen[0][3]]));
   });
 
   it('has a downstream that trusts no header, and keeps its stats to services', async () => {

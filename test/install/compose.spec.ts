@@ -75,14 +75,11 @@ describeWith(['docker-compose', 'redis-server'], 'docker-compose', () => {
         const programs = await composeUp(await composeServices(project, env), image, volumes);
         const demo = demoClient(env);
         const token = await demo.tokenOf('alice');
-        for (const way of ['exchange', 'message']) {
+        for (const way of ['exchange', 'assertion', 'message']) {
           const { body } = await demo.call(`/api/whoami/${way}`, { token });
           expect(body).toMatchObject({ subject: 'alice', actors: ['gateway'], issuer: demo.idp });
         }
         expect((await demo.call('/api/orders', { token, json: BOOK })).status).toBe(201);
-        expect((await demo.call('/api/whoami/assertion', { token })).body.issuer).toBe(
-          demo.gateway,
-        );
         expect((await demo.call('/api/added-app', { token })).body.subject).toBe('alice');
         expect(await succeed('redis-cli', ['-p', env.REDIS_PORT, 'keys', '*'])).toContain(
           'baton:token:',

@@ -21,7 +21,7 @@ export type PageQuery = z.output<typeof pageQuery>;
 
 export interface Order extends NewOrder {
   readonly id: string;
-  /** A subject. One identity provider stands behind all of this service's callers, so it is unique. */
+  /** A subject, to show. Another issuer may have the same one, so whose order it is goes by `callerKey`. */
   readonly owner: string;
   /** The services that placed the order for its owner, nearest first. */
   readonly actors: readonly string[];

@@ -30,7 +30,7 @@ export class OrdersController {
   })
   @Scopes('orders:write')
   place(@CurrentCaller() caller: Caller, @Body(validate(newOrder)) order: NewOrder): Order {
-    return this.orders.add(order, caller.subject, caller.actors);
+    return this.orders.add(order, caller);
   }
 
   /** The caller's own orders. The link to the next page is relative, so it works through a gateway. */
@@ -43,7 +43,7 @@ export class OrdersController {
     @Query(validate(pageQuery)) query: PageQuery,
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Order[] {
-    const { orders, next } = this.orders.page(caller.subject, query);
+    const { orders, next } = this.orders.page(caller, query);
     if (next) reply.header('link', `<?limit=${query.limit}&cursor=${next}>; rel="next"`);
     return orders;
   }
@@ -52,8 +52,10 @@ export class OrdersController {
   @Get(':id')
   @Scopes('orders:read')
   show(@CurrentCaller() caller: Caller, @Param('id') id: string): Order {
-    const order = this.orders.find(id);
-    if (order && (order.owner === caller.subject || caller.roles.includes('admin'))) return order;
+    const order = caller.roles.includes('admin')
+      ? this.orders.find(id)
+      : this.orders.findOwn(caller, id);
+    if (order) return order;
     throw new NotFoundException('There is no such order.');
   }
 

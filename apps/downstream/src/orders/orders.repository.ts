@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { callerKey, type Caller } from '@baton/auth';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { ConfigService } from '@nestjs/config';
 import type Database from 'libsql';
@@ -11,6 +12,12 @@ interface Row extends NewOrder {
   readonly owner: string;
   readonly actors: string;
   readonly created_at: string;
+}
+
+interface Issuer {
+  readonly issuer: string;
+  readonly speaksFor?: unknown;
+  readonly singleUse?: boolean;
 }
 
 function orderOf({ id, item, quantity, owner, actors, created_at }: Row): Order {
@@ -29,10 +36,17 @@ export class OrdersRepository implements OnApplicationShutdown {
   readonly #database: Database.Database;
 
   constructor(config: ConfigService) {
-    this.#database = openDatabase(config.getOrThrow('database'));
+    const issuers = config.get<Issuer | Issuer[]>('auth.issuers') ?? [];
+    // In a config from before `speaksFor`, the gateway's entry is the one with `singleUse`.
+    const providers = [issuers].flat().filter((one) => !one.speaksFor && !one.singleUse);
+    this.#database = openDatabase(
+      config.getOrThrow('database'),
+      providers.map(({ issuer }) => issuer),
+    );
   }
 
-  add({ item, quantity }: NewOrder, owner: string, actors: readonly string[]): Order {
+  add({ item, quantity }: NewOrder, caller: Caller): Order {
+    const { subject: owner, actors } = caller;
     const order = {
       id: randomUUID(),
       item,
@@ -43,9 +57,17 @@ export class OrdersRepository implements OnApplicationShutdown {
     };
     this.#database
       .prepare(
-        'INSERT INTO orders (id, item, quantity, owner, actors, created_at) VALUES (?, ?, ?, ?, ?, ?)',
+        'INSERT INTO orders (id, item, quantity, owner, owner_key, actors, created_at) VALUES (?, ?, ?, ?, ?, ?, ?)',
       )
-      .run([order.id, item, quantity, owner, JSON.stringify(actors), order.createdAt]);
+      .run([
+        order.id,
+        item,
+        quantity,
+        owner,
+        callerKey(caller),
+        JSON.stringify(actors),
+        order.createdAt,
+      ]);
     return order;
   }
 
@@ -55,16 +77,23 @@ export class OrdersRepository implements OnApplicationShutdown {
     return row && orderOf(row);
   }
 
+  findOwn(owner: Caller, id: string): Order | undefined {
+    const row = this.#database
+      .prepare('SELECT * FROM orders WHERE id = ? AND owner_key = ?')
+      .get([id, callerKey(owner)]) as Row | undefined;
+    return row && orderOf(row);
+  }
+
   /** Newest first. `next` is the cursor of the following page, if there is one. */
   page(
-    owner: string,
+    owner: Caller,
     { limit, cursor = Number.MAX_SAFE_INTEGER }: PageQuery,
   ): { orders: Order[]; next?: number } {
     const rows = this.#database
       .prepare(
-        'SELECT * FROM orders WHERE owner = ? AND position < ? ORDER BY position DESC LIMIT ?',
+        'SELECT * FROM orders WHERE owner_key = ? AND position < ? ORDER BY position DESC LIMIT ?',
       )
-      .all([owner, cursor, limit + 1]) as Row[];
+      .all([callerKey(owner), cursor, limit + 1]) as Row[];
     const next = rows.length > limit ? rows[limit - 1]?.position : undefined;
     return { orders: rows.slice(0, limit).map(orderOf), next };
   }
