@@ -11,8 +11,7 @@ import { ORDERS_URL } from './settings';
     AuthModule,
     Baton.forRoot({
       guard: 'marked',
-      callerFrom: ({ user, headers }) =>
-        user && { subject: String(user.userId), issuer: 'shop', token: headers.authorization?.split(/^Bearer +/i)[1] },
+      callerFrom: ({ user, authInfo }) => user && { subject: `${user.userId}`, issuer: 'shop', token: authInfo?.token },
       targets: { orders: { url: ORDERS_URL, credential: 'relay' } },
     }),
     Baton.forTargets('orders'),

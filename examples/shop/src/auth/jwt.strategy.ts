@@ -4,13 +4,15 @@ import { ExtractJwt, Strategy } from 'passport-jwt';
 import { JWT_SECRET } from '../settings';
 import { User } from './user';
 
+const bearer = ExtractJwt.fromAuthHeaderAsBearerToken();
+
 @Injectable()
 export class JwtStrategy extends PassportStrategy(Strategy) {
   constructor() {
-    super({ jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken(), secretOrKey: JWT_SECRET });
+    super({ jwtFromRequest: bearer, secretOrKey: JWT_SECRET, passReqToCallback: true });
   }
 
-  validate({ sub, username }: { sub: number; username: string }): User {
-    return { userId: sub, username };
+  validate(request: object, { sub, username }: { sub: number; username: string }): [User, object] {
+    return [{ userId: sub, username }, { token: bearer(request) }];
   }
 }

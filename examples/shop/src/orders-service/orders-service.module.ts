@@ -1,12 +1,20 @@
-import { AuthModule, Caller, CurrentCaller } from '@baton/auth';
-import { Controller, Get, Module } from '@nestjs/common';
+import { AuthModule, Caller, callerKey, CurrentCaller } from '@baton/auth';
+import { Controller, Get, Module, Param, Post } from '@nestjs/common';
 import { JWT_SECRET } from '../settings';
 
 @Controller('orders')
 class OwnOrdersController {
+  /** By `callerKey`, as another issuer or tenant may have a user with the same subject. */
+  private readonly orders = new Map<string, string[]>();
+
   @Get()
-  list(@CurrentCaller() { subject }: Caller): { owner: string; orders: string[] } {
-    return { owner: subject, orders: ['book'] };
+  list(@CurrentCaller() caller: Caller): { owner: string; orders: string[] } {
+    return { owner: caller.subject, orders: this.orders.get(callerKey(caller)) ?? ['book'] };
+  }
+
+  @Post(':item')
+  place(@CurrentCaller() caller: Caller, @Param('item') item: string): void {
+    this.orders.set(callerKey(caller), [...this.list(caller).orders, item]);
   }
 }
 
