@@ -1,5 +1,5 @@
 const OF_LIBRARY =
-  'authenticators|caller-kinds|graphql|inbound|missing-host|only-a-yes|own-filters|own-login|passport|testing-module|unenforced-rules';
+  'authenticators|bind|caller-kinds|graphql|inbound|missing-host|only-a-yes|own-filters|own-login|passport|testing-module|unenforced-rules';
 
 /** The tests of who gets in: those of the channels, and the library's of its guards. */
 export const GUARD_TESTS = [

@@ -26,11 +26,16 @@ export function example(page, heading, { index = 0, files = {} } = {}) {
   return value;
 }
 
-/** A TypeScript example of the docs as a module. It is written where it finds the packages. */
-export function importExample(page, heading, index = 0) {
+/** TypeScript as a module. It is written where it finds the packages. */
+export function importCode(code) {
   mkdirSync(join(ROOT, '.build'), { recursive: true });
   const folder = mkdtempSync(join(ROOT, '.build/example-'));
   later(() => rmSync(folder, { recursive: true }));
-  writeFileSync(join(folder, 'example.ts'), blocksOf(`docs/${page}.md`, 'ts', heading)[index]);
+  writeFileSync(join(folder, 'example.ts'), code);
   return import(join(folder, 'example.ts'));
+}
+
+/** A TypeScript example of the docs as a module. */
+export function importExample(page, heading, index = 0) {
+  return importCode(blocksOf(`docs/${page}.md`, 'ts', heading)[index]);
 }

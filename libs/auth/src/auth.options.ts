@@ -44,6 +44,7 @@ export const authOptions = section({
   store: storeOptions.optional(),
   revocation: section({ keepFor: duration.prefault('24h') }).prefault({}),
   publicUrl: publicUrl.optional(),
+  endWithToken: flag.default(false),
   logout: flag.default(false),
   resourceMetadata: flag.default(false),
   credentialTypes: z.record(z.string(), callback<CredentialType>()).default({}),

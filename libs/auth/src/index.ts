@@ -31,3 +31,4 @@ export type { CallerChanges, Enrich } from './inbound/enrich.js';
 export { Revocations } from './revocation/revocations.js';
 export { Sessions } from './session/sessions.js';
 export type { Store } from './store/store.js';
+export { Receiver, type Received } from './channels/receiver.js';

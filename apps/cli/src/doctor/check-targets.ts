@@ -1,7 +1,7 @@
 import type { Caller } from '@baton/auth';
 import { Cancellation } from '@baton/auth/private/base';
 import type { Target } from '@baton/auth/private/doctor';
-import type { Credential, HttpTarget } from '@baton/auth/private/proxy';
+import { boundScope, type Credential, type HttpTarget } from '@baton/auth/private/proxy';
 import { examine, type Finding, type Outcome } from './finding.js';
 
 /** Any answer will do, as this goes out with no credential. */
@@ -31,7 +31,7 @@ export function checkCredential(
   caller: Caller | undefined,
 ): Promise<Finding> {
   return examine(label, async () => {
-    const scope = caller && { caller };
+    const scope = boundScope(caller && { caller });
     const results = await Promise.allSettled(
       credentials.map(async (one) =>
         target.headersFor({

@@ -1,5 +1,5 @@
 import { andThen, isThenable, type MaybePromise } from '@baton/auth/private/base';
-import { atEndOfTurn, spanRequest } from '@baton/auth/private/proxy';
+import { atEndOfTurn, boundScope, spanRequest } from '@baton/auth/private/proxy';
 import { AuthRuntime, callOf, containRequest, scopes } from '@baton/auth/private/server';
 import {
   refusalFor,
@@ -54,7 +54,7 @@ function allow(
     method: request.method,
     path: targetUrl,
     credentials: route.credentials,
-    scope: callOf(request).scope,
+    scope: boundScope(callOf(request).scope),
   };
   return andThen(route.target.headersForOthers(call), ({ headers }) => {
     // Not through `reply`, which would add a credential to the answer to a failure too.

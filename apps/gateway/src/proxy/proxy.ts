@@ -4,6 +4,7 @@ import { isThenable, type Cancellation } from '@baton/auth/private/base';
 import {
   atEndOfTurn,
   auditRefusal,
+  boundScope,
   hangUpOf,
   spanRequest,
   type Body,
@@ -57,7 +58,8 @@ class ProxiedRequest {
 
   #send(routed: Routed): void {
     const { auth, call, request, reply } = this;
-    const { endWithToken, maxBodySize } = routed.route.settings;
+    const { maxBodySize } = routed.route.settings;
+    const endWithToken = routed.route.settings.endWithToken || auth.settings.endWithToken;
     const watch = new StreamWatch(auth, call, reply.raw, this.#cancellation, endWithToken);
     // Read first: a client that leaves during its upload takes its address with it.
     const headers = routed.route.headers.from(request, routed.mount.prefix);
@@ -80,7 +82,7 @@ class ProxiedRequest {
       body,
       upgrade: isHandshake(request.raw) ? 'websocket' : undefined,
       credentials: route.credentials,
-      scope: this.call.scope,
+      scope: boundScope(this.call.scope),
       cancellation: this.#cancellation,
     });
   }

@@ -3,13 +3,13 @@ import { AuthError, type Caller } from '@baton/auth';
 import type { Cancellation } from '@baton/auth/private/base';
 import {
   auditRefusal,
-  CallerWatch,
-  checkSuccession,
+  watchOfStream,
   watchPartsOf,
+  type CallerWatch,
   type IncomingCall,
   type Reply,
 } from '@baton/auth/private/proxy';
-import { contained, scopes, type AuthRuntime } from '@baton/auth/private/server';
+import { contained, type AuthRuntime } from '@baton/auth/private/server';
 import { cutOff } from './pass-reply.js';
 
 /** What is over within this many milliseconds is no stream, and is never watched. */
@@ -58,16 +58,10 @@ export class StreamWatch {
     return stop;
   }
 
-  #watchOf(first: Caller, stream: Stream): CallerWatch {
-    const parts = watchPartsOf(this.auth);
+  #watchOf(caller: Caller, stream: Stream): CallerWatch {
     const { trace } = this.call.scope;
-    const callerOfSession = async (id: string): Promise<Caller> => {
-      const caller = await scopes.run({ trace }, parts.callerOfSession, id);
-      checkSuccession(first, caller);
-      return caller;
-    };
     const end = this.#orCut((cause: AuthError) => this.#end(stream, cause));
-    return new CallerWatch(first, { ...parts, callerOfSession }, end, this.endWithToken);
+    return watchOfStream(watchPartsOf(this.auth), { caller, trace }, end, this.endWithToken);
   }
 
   /** What cannot be watched does not stay open. */

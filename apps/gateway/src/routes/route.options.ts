@@ -1,12 +1,12 @@
 import { METHODS } from 'node:http';
 import { domainToASCII } from 'node:url';
 import { hasDotSegment, option } from '@baton/auth/private/base';
-import { credentialChoice } from '@baton/auth/private/config';
+import { credentialChoice, isCoherent, ruleShape } from '@baton/auth/private/config';
 import { z } from 'zod';
 import { hostName } from './hosts.js';
 import { isParameter } from './segments.js';
 
-const { duration, filledList, flag, list, section, size, text } = option;
+const { filledList, flag, list, section, size, text } = option;
 
 const parametersIn = (path = ''): string[] => path.split('/').filter(isParameter);
 
@@ -52,32 +52,13 @@ const routeOptions = section({
     .optional(),
   rewriteReplies: flag.default(true),
   methods: filledList(method).optional(),
-  public: flag.default(false),
   login: flag.default(false),
-  scopes: list(text)
-    .transform((scopes) => scopes.flatMap((scope) => scope.trim().split(/\s+/)))
-    .optional(),
-  roles: filledList(text).optional(),
-  permissions: list(text).optional(),
-  callers: filledList(z.enum(['user', 'service'])).optional(),
-  acr: filledList(text).optional(),
-  maxAge: duration.optional(),
-  authenticators: filledList(text).optional(),
+  ...ruleShape,
   credential: credentialChoice.optional(),
   maxBodySize: size.prefault('100MiB'),
   endWithToken: flag.default(false),
 })
-  .refine(
-    (route) =>
-      !route.public ||
-      (route.scopes ??
-        route.roles ??
-        route.permissions ??
-        route.callers ??
-        route.acr ??
-        route.maxAge) === undefined,
-    'a public route cannot also ask anything of its caller',
-  )
+  .refine(isCoherent, 'a public route cannot also ask anything of its caller')
   .refine(
     (route) => parametersIn(route.rewrite).every((name) => parametersIn(route.path).includes(name)),
     { path: ['rewrite'], error: 'names a parameter that the path does not have' },

@@ -14,11 +14,54 @@ export interface Scope {
   readonly trace?: Trace;
   /** Set for a request that only reads: cancelled if its client leaves before the answer. */
   hangUp?: Cancellation;
+  /** Of the request, message, socket or job, or of the work that was given this scope. */
+  life?: { readonly isOver: boolean };
 }
 
 /** The scope of a call that came in, on any channel. */
 export interface IncomingScope extends Scope {
   readonly trace: Trace;
+}
+
+/** The application chose for whom this work acts. It stays in step with a request or socket. */
+export class ChosenScope implements Scope {
+  /** @param source nothing stands for code outside any request */
+  constructor(
+    readonly source: Scope | undefined,
+    readonly life?: Scope['life'],
+  ) {}
+
+  get caller(): Caller | undefined {
+    return this.source?.caller;
+  }
+
+  get unverifiedToken(): boolean | undefined {
+    return this.source?.unverifiedToken;
+  }
+
+  get asService(): boolean | undefined {
+    return this.source?.asService;
+  }
+
+  get trace(): Trace | undefined {
+    return this.source?.trace;
+  }
+
+  get hangUp(): Cancellation | undefined {
+    return this.source?.hangUp;
+  }
+}
+
+/** A client holds it, so no async context has a say in its calls. */
+export class BoundScope extends ChosenScope {}
+
+export function boundScope(source: Scope | undefined): Scope {
+  return new BoundScope(source);
+}
+
+export function originOf(scope: Scope | undefined): 'request' | 'job' | 'service' {
+  if (scope instanceof ChosenScope) return originOf(scope.source);
+  return !scope ? 'job' : scope.asService ? 'service' : 'request';
 }
 
 export const scopes = new AsyncLocalStorage<Scope | undefined>();

@@ -1,5 +1,5 @@
 /** Lets work that ends in any order go on in the order in which it began. */
-export class InOrder {
+class InOrder {
   #last: Promise<unknown> = Promise.resolve();
   #waiting = 0;
 
@@ -18,4 +18,13 @@ export class InOrder {
   get pending(): Promise<unknown> | undefined {
     return this.#waiting > 0 ? this.#last : undefined;
   }
+}
+
+const queues = new WeakMap<object, InOrder>();
+
+/** One for each client or server, however many wrappers it has. */
+export function inOrderOf(holder: object): InOrder {
+  let queue = queues.get(holder);
+  if (!queue) queues.set(holder, (queue = new InOrder()));
+  return queue;
 }

@@ -1,7 +1,9 @@
+import { isObject } from '../base/json.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import type { IncomingScope } from '../caller/scope.js';
+import { credentialIn } from '../inbound/authenticators/authenticator.js';
 import type { Identity, IncomingCall } from '../inbound/incoming-call.js';
-import type { ReceivedContent } from '../signing/seal.js';
+import { isSeal, type ReceivedContent } from '../signing/seal.js';
 import { traceFrom } from '../telemetry/trace.js';
 
 const MAX_CREDENTIAL_BYTES = 32 * 1024;
@@ -9,6 +11,29 @@ const MAX_PATH = 200;
 
 /** Headers of any transport, by their names in lower case. Their values are the sender's word. */
 export type Metadata = Readonly<Record<string, unknown>>;
+
+const READ = new Set(['authorization', 'x-request-id', 'traceparent', 'tracestate']);
+
+/** Other senders spell names as HTTP does, and some transports give a list or bytes for a value. */
+export function metadataOf(headers: unknown): Metadata {
+  const metadata: Record<string, unknown> = {};
+  if (!isObject(headers)) return metadata;
+  for (const spelled of Object.keys(headers)) {
+    const name = spelled.toLowerCase();
+    if (!READ.has(name)) continue;
+    const given = headers[spelled];
+    const value: unknown = Array.isArray(given) && given.length === 1 ? given[0] : given;
+    metadata[name] =
+      name in metadata ? [metadata[name], value] : Buffer.isBuffer(value) ? String(value) : value;
+  }
+  return metadata;
+}
+
+export function hasSeal({ authorization }: Metadata): boolean {
+  return (
+    typeof authorization === 'string' && isSeal(credentialIn({ authorization }, 'bearer') ?? '')
+  );
+}
 
 export function faultOf(authorization: unknown): string | undefined {
   if (typeof authorization !== 'string') return 'The authorization is not one value of text.';

@@ -3,6 +3,7 @@ import { Observable, Subscription } from 'rxjs';
 import { isObject, textOf } from '../base/json.js';
 import { andThen, isThenable } from '../base/maybe-promise.js';
 import { reasonOf } from '../base/reason.js';
+import { bindable, fixed } from '../caller/bind.js';
 import { scopes, type Scope } from '../caller/scope.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { CredentialHeaders, HeaderValues } from '../outbound/credential.js';
@@ -14,7 +15,21 @@ import { answerForStatus, answers, isAsCaller } from './refusal.js';
 /** A target, and for whom its calls go out. */
 export interface Sender {
   readonly target: Target;
-  readonly currentScope: () => Scope | undefined;
+  /** Nothing for a client that sends for whoever calls it. */
+  readonly scope?: Scope;
+}
+
+export function scopeOfCall({ target, scope }: Sender): Scope | undefined {
+  return scope ?? target.ambientScope();
+}
+
+/** The client that `make` gives for this sender, which `CallerContext.bind` can make anew. */
+export function clientFor<Client extends object>(
+  sender: Sender,
+  make: (sender: Sender) => Client,
+): Client {
+  if (sender.scope) return fixed(make(sender));
+  return bindable(make(sender), (scope) => make({ ...sender, scope }));
 }
 
 /** The headers that go beside the credential: trace ids and the target's own. */
@@ -66,12 +81,10 @@ function isConnectionFailure(error: unknown): error is object {
  * Sends a call for whoever subscribes, and once more if its token is refused and can be renewed.
  * Replies arrive on a shared connection, so each is put back into the subscriber's scope.
  */
-export function answeredCall<Reply>(
-  { target, currentScope }: Sender,
-  call: AnsweredCall<Reply>,
-): Observable<Reply> {
+export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): Observable<Reply> {
+  const { target } = sender;
   return new Observable((subscriber) => {
-    const [outer, scope] = [scopes.getStore(), currentScope()];
+    const [outer, scope] = [scopes.getStore(), scopeOfCall(sender)];
     const pending = { method: call.method, url: call.path, credentials: target.credentials, scope };
     const span = isTracing()
       ? spanCall(`${call.method} ${target.name}`, scope?.trace, {

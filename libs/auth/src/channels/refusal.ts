@@ -1,3 +1,4 @@
+import { originOf } from '../caller/scope.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { PendingCall } from '../outbound/target.js';
 
@@ -34,5 +35,5 @@ export function isAsCaller({
   scope,
   credentials,
 }: Pick<PendingCall, 'scope' | 'credentials'>): boolean {
-  return scope !== undefined && !scope.asService && credentials.some(({ forCaller }) => forCaller);
+  return originOf(scope) === 'request' && credentials.some(({ forCaller }) => forCaller);
 }

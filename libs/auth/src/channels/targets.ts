@@ -1,20 +1,25 @@
-import { scopes } from '../caller/scope.js';
+import { bindable } from '../caller/bind.js';
+import type { Scope } from '../caller/scope.js';
 import type { TargetDirectory } from '../outbound/target-directory.js';
 import type { CredentialOptions, Target } from '../outbound/target.js';
 import { targetFetch } from './http/axios/target-fetch.js';
 import type { HttpTarget } from './http/client/http-target.js';
 import { pathAt } from './http/client/target-url.js';
+import { clientFor } from './outgoing.js';
 import { wrap } from './wrap.js';
 
 /** The targets' credentials, for other clients than their `HttpService`. */
 export class Targets {
   readonly #all: TargetDirectory<Target>;
   readonly #directory: TargetDirectory<HttpTarget>;
+  readonly #scope: Scope | undefined;
 
   /** @internal */
-  constructor(all: TargetDirectory<Target>, directory: TargetDirectory<HttpTarget>) {
+  constructor(all: TargetDirectory<Target>, directory: TargetDirectory<HttpTarget>, scope?: Scope) {
     this.#all = all;
     this.#directory = directory;
+    this.#scope = scope;
+    if (!scope) bindable<Targets>(this, (bound) => new Targets(all, directory, bound));
   }
 
   /**
@@ -29,25 +34,29 @@ export class Targets {
       readonly credential?: CredentialOptions;
     } = {},
   ): Promise<Record<string, string>> {
-    const scope = scopes.getStore();
     const http = this.#directory.get(name);
+    const credentials = http.target.choose(call.credential);
     const { headers } = await http.headersForOthers({
       method: call.method?.toUpperCase() ?? 'GET',
       path: pathAt(http.url, String(call.url ?? '')),
-      credentials: http.target.choose(call.credential),
-      scope,
+      credentials,
+      scope: this.#scope ?? http.target.ambientScope(() => credentials),
     });
     return { ...headers };
   }
 
   /** A `ClientProxy`, `ClientGrpc`, or BullMQ `Queue` or `FlowProducer` that carries the credential of a target with no `url`. */
   wrap<Client extends object>(name: string, client: Client): Client {
-    return wrap({ target: this.#all.get(name), currentScope: () => scopes.getStore() }, client);
+    return wrap({ target: this.#all.get(name), scope: this.#scope }, client);
   }
 
   /** A `fetch` that calls a target as its `HttpService` does, and the URL that its paths start at. */
   fetchFor(name: string): { baseUrl: string; fetch: typeof fetch } {
     const http = this.#directory.get(name);
-    return { baseUrl: http.settings.url, fetch: targetFetch(http) };
+    const sender = { target: http.target, scope: this.#scope };
+    return {
+      baseUrl: http.settings.url,
+      fetch: clientFor(sender, ({ scope }) => targetFetch(http, scope)),
+    };
   }
 }

@@ -4,10 +4,10 @@ import { isFlowProducer, isQueue } from './jobs/bullmq.js';
 import { wrapFlows, wrapQueue } from './jobs/wrap-queue.js';
 import type { Client } from './messages/client.js';
 import { wrapClient } from './messages/wrap-client.js';
-import type { Sender } from './outgoing.js';
+import { clientFor, type Sender } from './outgoing.js';
 
 /** Picks the channel by the kind of client. Throws for one that could not carry the credential. */
-export function wrap<Wrapped extends object>(sender: Sender, client: Wrapped): Wrapped {
+function wrapFor<Wrapped extends object>(sender: Sender, client: Wrapped): Wrapped {
   const { name, settings } = sender.target;
   if (settings.url !== undefined)
     throw new TypeError(`auth.targets.${name} has a url, and its credential goes there alone`);
@@ -17,4 +17,8 @@ export function wrap<Wrapped extends object>(sender: Sender, client: Wrapped): W
   if (isQueue(client)) return wrapQueue(sender, client) as Wrapped;
   if (isFlowProducer(client)) return wrapFlows(sender, client) as Wrapped;
   return wrapClient(sender, client as unknown as Client) as Wrapped;
+}
+
+export function wrap<Wrapped extends object>(sender: Sender, client: Wrapped): Wrapped {
+  return clientFor(sender, (by) => wrapFor(by, client));
 }

@@ -18,9 +18,11 @@ import {
 import { AuthHealth } from '../auth-health.js';
 import { AuthRuntime } from '../auth.runtime.js';
 import { CallerContext } from '../caller/caller-context.js';
+import { hearInOwnScope } from '../caller/listening.js';
 import type { InboundResponse } from '../channels/http/server/messages.js';
 import { enterRequest, meetEachRequest } from '../channels/http/server/request-scope.js';
 import { takeTokens } from '../channels/http/server/token-from.js';
+import { Receiver } from '../channels/receiver.js';
 import { Targets } from '../channels/targets.js';
 import type { InboundRequest } from '../inbound/http/request.js';
 import { Revocations } from '../revocation/revocations.js';
@@ -35,6 +37,7 @@ import { addLastGuard } from './last.guard.js';
 import { afterEachLoad } from './made-providers.js';
 import { guardMessageHandlers } from './message-handlers.js';
 import { RefusalFilter } from './refusal.filter.js';
+import { scopeEachRoute } from './route-scope.js';
 import { markServed } from './served.js';
 import { SocketsModule } from './sockets.module.js';
 import { refuseUnenforcedRules } from './unenforced-rules.js';
@@ -49,6 +52,7 @@ const INJECTABLE = [
   CallerContext,
   part(AuthEvents, ({ events }) => events),
   part(AuthHealth, (runtime) => new AuthHealth(runtime)),
+  part(Receiver, (runtime) => new Receiver(runtime)),
   part(Revocations, ({ revocations }) => revocations),
   part(Sessions, ({ login, settings }) => new Sessions(login?.lifecycle, settings.enrich)),
   part(Targets, ({ targets, httpTargets }) => new Targets(targets, httpTargets)),
@@ -89,6 +93,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationSh
     @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
     @Inject(CallerInterceptor) interceptor: CallerInterceptor,
   ) {
+    hearInOwnScope();
     // Before any of the application's own, so the interceptor is the outermost and the filter is asked last.
     config.addGlobalInterceptor(interceptor);
     config.addGlobalFilter(new RefusalFilter(runtime.errors));
@@ -100,6 +105,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationSh
     const adapter = this.host.httpAdapter;
     const { settings } = this.runtime;
     meetEachRequest(adapter.getHttpServer() as EventEmitter, settings.tokenFrom);
+    scopeEachRoute(adapter);
     const enter: Middleware = (request, response, next) => {
       const { endpoints } = this.runtime;
       takeTokens(request, settings.tokenFrom);

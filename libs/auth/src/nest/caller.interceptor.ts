@@ -11,6 +11,7 @@ import { AuthRuntime } from '../auth.runtime.js';
 import { scopes } from '../caller/scope.js';
 import { isStreamCall } from '../channels/grpc/grpc-call.js';
 import { TargetAnswerError } from '../channels/http/axios/target-answer.error.js';
+import { MessageCall } from '../channels/messages/arrival.js';
 import { answers, refusalOf } from '../channels/refusal.js';
 import { auditRefusal, type IncomingCall } from '../inbound/incoming-call.js';
 import { CAUGHT_TYPES, enhancersOf, FILTERS } from './enhancers.js';
@@ -18,6 +19,7 @@ import { incomingOf, isMessage } from './incoming.js';
 import { refuseIfUnchecked } from './last.guard.js';
 import { MessageError } from './message.filter.js';
 import { answerTo, isRefusal, prepareForFilters, RefusalFilter } from './refusal.filter.js';
+import { Streams } from './streams.js';
 import { asTransportException } from './transport-exceptions.js';
 
 function caughtTypesOf(filter: object): readonly object[] {
@@ -38,6 +40,11 @@ function catches(filter: object, error: Error): boolean {
   return types.length === 0 || types.some((type) => error instanceof (type as ErrorConstructor));
 }
 
+/** Only its handler tells when a message is done with. One that failed goes on in its filters. */
+function leave(call: IncomingCall): void {
+  if (call instanceof MessageCall) call.life.isOver = true;
+}
+
 const ENTERED = Symbol('baton.entered');
 
 /**
@@ -47,10 +54,14 @@ const ENTERED = Symbol('baton.entered');
  */
 @Injectable()
 export class CallerInterceptor implements NestInterceptor {
+  readonly #streams: Streams;
+
   constructor(
     @Inject(AuthRuntime) private readonly runtime: AuthRuntime,
     @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
-  ) {}
+  ) {
+    this.#streams = new Streams(runtime);
+  }
 
   intercept(
     context: ExecutionContext & { [ENTERED]?: true },
@@ -60,35 +71,57 @@ export class CallerInterceptor implements NestInterceptor {
     if (context[ENTERED]) return next.handle();
     context[ENTERED] = true;
     refuseIfUnchecked(context);
-    return this.#inScope(() => next.handle(), context, incomingOf(context));
+    return this.#inScope(() => next.handle(), context, this.#enter(context));
   }
 
   /** The same around a handler that has no other interceptor. Its result stays what it is. */
   around(context: ExecutionContext, handler: () => Promise<unknown>): Promise<unknown> {
-    const call = incomingOf(context);
-    return scopes.run(call.scope, handler).then(
-      (result) => (isObservable(result) ? this.#inScope(() => result, context, call) : result),
+    const call = this.#enter(context);
+    return this.#streams.watchedResult(scopes.run(call.scope, handler), context, call).then(
+      (result) => {
+        if (isObservable(result)) return this.#inScope(() => result, context, call);
+        leave(call);
+        return result;
+      },
       (thrown: unknown) => {
         throw this.#forFilters(thrown, context, call);
       },
     );
   }
 
-  /** Subscribed to in the scope too: an observable that the handler returns does its work then. */
+  #enter(context: ExecutionContext): IncomingCall {
+    const call = incomingOf(context);
+    if (call instanceof MessageCall) call.scope.life = call.life;
+    this.#streams.watchStreamCall(context, call);
+    return call;
+  }
+
+  /**
+   * Subscribed to in the scope too: an observable that the handler returns does its work then. Its
+   * error reaches the filters in the scope, whoever raised it.
+   */
   #inScope(
     source: () => Observable<unknown>,
     context: ExecutionContext,
     call: IncomingCall,
   ): Observable<unknown> {
-    return new Observable((subscriber) =>
-      scopes.run(call.scope, () =>
-        source().subscribe({
+    return new Observable((subscriber) => {
+      let hasFailed = false;
+      const replies = scopes.run(call.scope, () =>
+        this.#streams.watched(source(), context, call).subscribe({
           next: (value) => subscriber.next(value),
-          error: (thrown: unknown) => subscriber.error(this.#forFilters(thrown, context, call)),
+          error: (thrown: unknown) => {
+            hasFailed = true;
+            scopes.run(call.scope, () => subscriber.error(this.#forFilters(thrown, context, call)));
+          },
           complete: () => subscriber.complete(),
         }),
-      ),
-    );
+      );
+      return () => {
+        replies.unsubscribe();
+        if (!hasFailed) leave(call);
+      };
+    });
   }
 
   #forFilters(thrown: unknown, context: ExecutionContext, call: IncomingCall): unknown {

@@ -73,14 +73,16 @@ export class GraphqlSockets {
     }
   }
 
-  /** Stops the start if an operation that needs a caller could come over a socket that is not guarded. */
+  /** Stops the start if an operation that needs a caller, or may call a target, could come over a socket that is not guarded. */
   report(): void {
     if (this.#hasMissedDriver()) this.#faults.add('a GraphQL driver that Baton did not see start');
     const messages = [...this.#faults].map(
       (fault) =>
         `Baton cannot guard the sockets of ${fault}; use Apollo's driver with subscriptions: { 'graphql-ws': true }`,
     );
-    if (messages.length > 0 && this.#guardsOperations())
+    // With no scope of its own, a resolver would call them as the service, or as whoever publishes.
+    const hasTargets = this.runtime.targets.all.size > 0;
+    if (messages.length > 0 && (hasTargets || this.#guardsOperations()))
       throw new ConfigError(
         'The use of access rules',
         messages.map((message) => ({ path: [], message })),

@@ -1,7 +1,8 @@
 import type { HttpService } from '@nestjs/axios';
 import { Inject } from '@nestjs/common';
+import { bindable, fixed } from '../caller/bind.js';
 import '../channels/http/axios/target-axios.js';
-import { targetAxios } from '../channels/http/axios/target-axios.js';
+import { boundAxios, targetAxios } from '../channels/http/axios/target-axios.js';
 import type { HttpTarget } from '../channels/http/client/http-target.js';
 
 /** The provider behind `@InjectTarget(name)`, for `overrideProvider` and for factories. */
@@ -17,5 +18,6 @@ export function InjectTarget(name: string): PropertyDecorator & ParameterDecorat
 /** @nestjs/axios is loaded only here, so an application that calls no target never loads it. */
 export async function targetHttpService(current: () => HttpTarget): Promise<HttpService> {
   const { HttpService: Service } = await import('@nestjs/axios');
-  return new Service(targetAxios(current(), current));
+  const axios = targetAxios(current(), current);
+  return bindable(new Service(axios), (scope) => new Service(fixed(boundAxios(axios, scope))));
 }

@@ -26,6 +26,7 @@ const cookieName = text.refine(
 export const targetOptions = section({
   url: baseUrl.optional(),
   credential: credentialOptions,
+  ambient: flag.default(true),
   allowStoredTokens: flag.default(false),
   timeout: delay.prefault('10s'),
   idleTimeout: delay.prefault('5m'),

@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { parseOptions } from '../base/options/problems.js';
 import { fingerprint } from '../base/secret.js';
-import type { Scope } from '../caller/scope.js';
+import { BoundScope, ChosenScope, originOf, scopes, type Scope } from '../caller/scope.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { RevocationList } from '../revocation/revocation-list.js';
 import type { SealedContent } from '../signing/seal.js';
@@ -22,6 +22,7 @@ import {
   expandChoice,
   type CredentialSettings,
 } from './credentials/registry.js';
+import { warnOfLateCall } from './late-calls.js';
 import type { TargetSettings } from './target.options.js';
 
 /** A credential as written in the config: one word, one object, or a list. */
@@ -40,6 +41,7 @@ export class Target {
   readonly credentials: readonly Credential[];
   readonly #chosen = new LRUCache<string, readonly Credential[]>({ max: 256 });
   #warned = false;
+  #warnedOfLateCall = false;
 
   constructor(
     readonly name: string,
@@ -68,6 +70,21 @@ export class Target {
       this.#chosen.set(key, credentials);
     }
     return credentials;
+  }
+
+  /**
+   * For whom a call of an unbound client goes out. Ask when the call begins, while the stack
+   * still shows who makes it.
+   */
+  ambientScope(credentialsOf = (): readonly Credential[] => this.credentials): Scope | undefined {
+    const scope = scopes.getStore();
+    if (scope instanceof BoundScope) return new ChosenScope(scope);
+    const isLate = scope?.life?.isOver && scope.caller && !(scope instanceof ChosenScope);
+    if (isLate && !this.#warnedOfLateCall && credentialsOf().some(({ forCaller }) => forCaller)) {
+      this.#warnedOfLateCall = true;
+      warnOfLateCall(this.name);
+    }
+    return scope;
   }
 
   /** Turns the scope's caller into what a call has to carry. */
@@ -106,13 +123,17 @@ export class Target {
   }
 
   #outgoing({ method, url, credentials, scope }: PendingCall): OutgoingCall {
-    if (scope && credentials.some(({ forCaller }) => forCaller)) {
+    if (credentials.some(({ forCaller }) => forCaller)) {
+      if (!this.settings.ambient && !(scope instanceof BoundScope))
+        throw new AuthError(
+          'no_caller',
+          `${this.name} has ambient: false, so call it through CallerContext.bind(client)`,
+        );
       // A job may hold a caller for longer than a request does.
-      if (scope.caller) this.revoked.check(scope.caller);
-      else if (scope.unverifiedToken) this.#warnOnce();
+      if (scope?.caller) this.revoked.check(scope.caller);
+      else if (scope?.unverifiedToken) this.#warnOnce();
     }
-    const origin = !scope ? 'job' : scope.asService ? 'service' : 'request';
-    return { method, url, origin, caller: scope?.caller };
+    return { method, url, origin: originOf(scope), caller: scope?.caller };
   }
 
   #warnOnce(): void {

@@ -5,5 +5,6 @@ export {
   authProblems,
   parseAuthOptions,
 } from '../auth.options.js';
+export { isCoherent, ruleShape } from '../inbound/rule.options.js';
 export { credentialProblems } from '../outbound/credentials/references.js';
 export { credentialChoice, expandChoice } from '../outbound/credentials/registry.js';

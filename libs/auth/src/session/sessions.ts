@@ -1,4 +1,4 @@
-import { runIn } from '../caller/caller-context.js';
+import { runIn } from '../caller/run-in.js';
 import { credentialOf, type Caller } from '../caller/caller.js';
 import { scopes } from '../caller/scope.js';
 import { enriched, type Enrich } from '../inbound/enrich.js';

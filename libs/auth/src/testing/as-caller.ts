@@ -1,4 +1,4 @@
-import { runIn } from '../caller/caller-context.js';
+import { runIn } from '../caller/run-in.js';
 import { CallerCredential, createCaller, type Caller } from '../caller/caller.js';
 import { tokenFor } from './caller-tokens.js';
 

@@ -17,5 +17,5 @@ export function sendingAs<Client extends object>(
   const scope = {
     caller: testCaller(typeof caller === 'string' ? { subject: 'test', token: caller } : caller),
   };
-  return wrap({ target: targets.get('test'), currentScope: () => scope }, client);
+  return wrap({ target: targets.get('test'), scope }, client);
 }

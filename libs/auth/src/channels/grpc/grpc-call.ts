@@ -36,7 +36,8 @@ export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): Inco
   const known = calls.get(metadata);
   if (known) return known;
   const stream = args.findLast(
-    (one): one is EventEmitter & { getPath?(): string } => isObject(one) && 'getPath' in one,
+    (one): one is EventEmitter & { getPath?(): string; cancelled?: boolean } =>
+      isObject(one) && 'getPath' in one,
   );
   const given = metadata.get('authorization');
   const authorization = given.length > 1 ? given : given[0];
@@ -46,6 +47,12 @@ export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): Inco
   });
   // The messages of a stream arrive on a connection that many callers share.
   if (stream instanceof EventEmitter) emitInScope(stream, call.scope);
+  call.scope.life = {
+    // grpc-js says this of every call that has ended.
+    get isOver(): boolean {
+      return stream?.cancelled === true;
+    },
+  };
   calls.set(metadata, call);
   return call;
 }

@@ -13,7 +13,7 @@ import { isObject } from '../../base/json.js';
 import { requirePeer } from '../../base/optional-peer.js';
 import { facade } from '../../base/overlay.js';
 import { scopes } from '../../caller/scope.js';
-import { answeredCall, type Carried, type Sender } from '../outgoing.js';
+import { answeredCall, clientFor, type Carried, type Sender } from '../outgoing.js';
 import { statusOfGrpcError } from './status.js';
 
 type Method = (...args: unknown[]) => Observable<unknown>;
@@ -53,14 +53,14 @@ export function wrapGrpc(sender: Sender, client: GrpcClient): GrpcClient {
   }
 
   const wrapMethod =
-    (path: string, method: Method): Method =>
+    (by: Sender, path: string, method: Method): Method =>
     (request, ...rest) => {
       // Metadata and options may each be left out.
       const own = rest.find((one) => isObject(one) && typeof one.getMap === 'function') as
         Grpc.Metadata | undefined;
       const options = rest.filter((one) => one !== own && one !== undefined && one !== null);
       const call = (sent: unknown): Observable<unknown> =>
-        answeredCall(sender, {
+        answeredCall(by, {
           method: 'grpc',
           path,
           repeatable: !isObservable(request),
@@ -75,12 +75,14 @@ export function wrapGrpc(sender: Sender, client: GrpcClient): GrpcClient {
     };
 
   return facade(client, {
-    getService: (service: string) =>
-      Object.fromEntries(
-        Object.entries(scopes.run(undefined, () => client.getService(service))).map(
-          ([name, method]) => [name, wrapMethod(`${service}/${name}`, method)],
+    getService(service: string) {
+      const methods = Object.entries(scopes.run(undefined, () => client.getService(service)));
+      return clientFor(sender, (by) =>
+        Object.fromEntries(
+          methods.map(([name, method]) => [name, wrapMethod(by, `${service}/${name}`, method)]),
         ),
-      ),
+      );
+    },
     getClientByServiceName(): never {
       throw new TypeError('A raw gRPC client would send no credential; use getService');
     },

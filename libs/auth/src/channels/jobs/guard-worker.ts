@@ -56,6 +56,12 @@ export function guardWorker(worker: Worker, guard: JobGuard): void {
   worker.callProcessJob = (job, token, signal) =>
     scopes.run(undefined, async () => {
       const scope = await admit(guard, job).catch((error: unknown) => turnAway(error, job, token));
-      return scopes.run(scope, process, job, token, signal);
+      const life = { isOver: false };
+      if (scope) scope.life = life;
+      try {
+        return await scopes.run(scope, process, job, token, signal);
+      } finally {
+        life.isOver = true;
+      }
     });
 }

@@ -1,6 +1,6 @@
 import { facade } from '../../base/overlay.js';
-import { InOrder } from '../in-order.js';
-import type { Sender } from '../outgoing.js';
+import { inOrderOf } from '../in-order.js';
+import { scopeOfCall, type Sender } from '../outgoing.js';
 import type { Flow, FlowOptions, FlowProducer, Job, JobNode, NewJob, Queue } from './bullmq.js';
 import { repeatError, sealJob } from './seal-job.js';
 import { refuseUpdates } from './stored-credential.js';
@@ -19,10 +19,11 @@ function handBackTree(node: JobNode, given: Flow | undefined): JobNode {
 }
 
 /** A `Queue` whose jobs carry the target's credential. They are added in the order of the calls. */
-export function wrapQueue({ target, currentScope }: Sender, queue: Queue): Queue {
+export function wrapQueue(sender: Sender, queue: Queue): Queue {
+  const { target } = sender;
   target.checkStorable();
-  const inTurn = new InOrder();
-  const seal = (job: NewJob): Promise<NewJob> => sealJob(target, currentScope(), queue, job);
+  const inTurn = inOrderOf(queue);
+  const seal = (job: NewJob): Promise<NewJob> => sealJob(target, scopeOfCall(sender), queue, job);
   return facade(queue, {
     async add(name, data, opts) {
       const given = { name, data, opts };
@@ -38,13 +39,14 @@ export function wrapQueue({ target, currentScope }: Sender, queue: Queue): Queue
 }
 
 /** A `FlowProducer` that seals each job of a flow to its own queue. */
-export function wrapFlows({ target, currentScope }: Sender, producer: FlowProducer): FlowProducer {
+export function wrapFlows(sender: Sender, producer: FlowProducer): FlowProducer {
+  const { target } = sender;
   target.checkStorable();
-  const inTurn = new InOrder();
+  const inTurn = inOrderOf(producer);
   async function seal(flow: Flow, options?: FlowOptions): Promise<Flow> {
     const queue = { ...options?.queuesOptions?.[flow.queueName], name: flow.queueName };
     const [sealed, children] = await Promise.all([
-      sealJob(target, currentScope(), queue, flow),
+      sealJob(target, scopeOfCall(sender), queue, flow),
       flow.children && Promise.all(flow.children.map((child) => seal(child, options))),
     ]);
     return { ...sealed, children };

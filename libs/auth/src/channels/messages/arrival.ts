@@ -2,13 +2,12 @@ import { isObject, textOf, valueAt } from '../../base/json.js';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import { reasonOf } from '../../base/reason.js';
 import { scopes, type IncomingScope } from '../../caller/scope.js';
-import { credentialIn } from '../../inbound/authenticators/authenticator.js';
 import type { Identity } from '../../inbound/incoming-call.js';
-import { isSeal, received, type ReceivedContent } from '../../signing/seal.js';
+import { received, type ReceivedContent } from '../../signing/seal.js';
 import { logger } from '../../telemetry/logger.js';
-import { MetadataCall, type Metadata } from '../metadata-call.js';
+import { hasSeal, MetadataCall, metadataOf, type Metadata } from '../metadata-call.js';
 import { kafkaValue } from './kafka-value.js';
-import { metadataIn, patternIn, type MessageContext } from './message-context.js';
+import { headersIn, patternIn, type MessageContext } from './message-context.js';
 import type { Handler, Server } from './server.js';
 
 /** The server that received a message, and the first of its handlers. */
@@ -19,6 +18,8 @@ export interface Delivery {
 
 /** One handler's share of a message. */
 export class MessageCall extends MetadataCall {
+  readonly life = { isOver: false };
+
   constructor(
     readonly arrival: Arrival,
     metadata: Metadata,
@@ -54,7 +55,7 @@ export class Arrival {
   ) {
     try {
       this.pattern = patternIn(context);
-      this.#metadata = metadataIn(context);
+      this.#metadata = metadataOf(headersIn(context));
     } catch (error) {
       logger.error(`The headers of a message cannot be read: ${reasonOf(error)}`);
       this.#metadata = { authorization: null };
@@ -63,7 +64,7 @@ export class Arrival {
     this.#identities = this.handlersLeft > 1 ? new Map() : undefined;
     this.#first = new MessageCall(this, this.#metadata, this.#identities);
     this.scope = this.#first.scope;
-    this.content = isSeal(credentialIn(this.#first, 'bearer') ?? '') ? this.#digest() : undefined;
+    this.content = hasSeal(this.#metadata) ? this.#digest() : undefined;
   }
 
   /** Whether RabbitMQ waits for a handler to acknowledge it. */

@@ -1,11 +1,9 @@
 import { isThenable, type MaybePromise } from '../../base/maybe-promise.js';
-import { InOrder } from '../in-order.js';
+import { inOrderOf } from '../in-order.js';
 import type { Arrival } from './arrival.js';
 
 /** For how many milliseconds the check of one event may hold up the messages behind it. */
 const PATIENCE = 1000;
-
-const queues = new WeakMap<object, InOrder>();
 
 function settledOrLate(verdict: MaybePromise<unknown>): Promise<unknown> {
   return new Promise((resolve) => {
@@ -18,8 +16,7 @@ function settledOrLate(verdict: MaybePromise<unknown>): Promise<unknown> {
 /** Checks take unequal times, but no message of a server overtakes an event that came before it. */
 export function inTurn<T>({ delivery }: Arrival, verdict: MaybePromise<T>): MaybePromise<T> {
   if (!delivery) return verdict;
-  const queue = queues.get(delivery.server) ?? new InOrder();
-  queues.set(delivery.server, queue);
+  const queue = inOrderOf(delivery.server);
   const { pending } = queue;
   if (!pending && !isThenable(verdict)) return verdict;
   const turn = delivery.handler.isEventHandler ? queue.add(settledOrLate(verdict)) : pending;

@@ -3,13 +3,19 @@ import { connectable, defer, from, mergeMap, ReplaySubject, type Observable } fr
 import { isObject, valueAt } from '../../base/json.js';
 import { facade, overlay } from '../../base/overlay.js';
 import { reasonOf } from '../../base/reason.js';
-import { observedIn } from '../../caller/caller-context.js';
+import { observedIn } from '../../caller/listening.js';
 import { scopes } from '../../caller/scope.js';
 import type { Target } from '../../outbound/target.js';
 import { digestOf, type SealedContent } from '../../signing/seal.js';
 import { logger } from '../../telemetry/logger.js';
-import { InOrder } from '../in-order.js';
-import { answeredCall, commonHeaders, type Carried, type Sender } from '../outgoing.js';
+import { inOrderOf } from '../in-order.js';
+import {
+  answeredCall,
+  commonHeaders,
+  scopeOfCall,
+  type Carried,
+  type Sender,
+} from '../outgoing.js';
 import { carrierOf, kafka, kafkaSerializer } from './carriers.js';
 import type { Client } from './client.js';
 import { kafkaContent } from './kafka-value.js';
@@ -42,9 +48,6 @@ function statusOf(error: unknown): number | undefined {
   return isRefusal && typeof error.status === 'number' ? error.status : undefined;
 }
 
-/** One for each client, whichever targets wrap it: signatures end in any order, but not its events. */
-const queues = new WeakMap<Client, InOrder>();
-
 /** How often an event is sealed while the application goes on changing its payload. */
 const SEALINGS = 3;
 
@@ -64,14 +67,13 @@ export function wrapClient(sender: Sender, client: Client): Client {
   const connect = (): Promise<unknown> => scopes.run(undefined, () => client.connect());
   const connecting = { connect };
   const viewWith = (members: Partial<Client>): Client => overlay(client, members, connecting);
-  const events = queues.get(client) ?? new InOrder();
-  queues.set(client, events);
+  const events = inOrderOf(client);
   const seals = target.credentials.some(({ seal }) => seal);
 
   const emitBy =
     (method: 'emit' | 'emitBatch') =>
     (pattern: unknown, data: unknown): Observable<unknown> => {
-      const [outer, scope] = [scopes.getStore(), sender.currentScope()];
+      const [outer, scope] = [scopes.getStore(), scopeOfCall(sender)];
       const carriedWith = async (sent: Omit<SealedContent, 'destination'>): Promise<Carried> => {
         const content = { destination: `pattern:${client.normalizePattern(pattern)}`, ...sent };
         return {

@@ -33,6 +33,7 @@ export function connectionOf(socket: unknown): Connection | undefined {
 export class Connection {
   /** For what happens to the socket itself, such as its opening and closing. */
   readonly scope: SocketScope;
+  readonly life = { isOver: false };
   #authenticator: string | undefined;
   #failure: unknown;
   #watch: CallerWatch | undefined;
@@ -80,6 +81,8 @@ export class Connection {
 
   closed(): void {
     this.#watch?.stop();
+    // The application's listeners for the end are yet to run.
+    setImmediate(() => (this.life.isOver = true));
   }
 
   call(name?: string): SocketCall {

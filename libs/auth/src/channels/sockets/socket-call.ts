@@ -10,6 +10,7 @@ import type { Handshake } from './handshake.js';
 export interface CallSource {
   readonly handshake: Handshake;
   readonly caller: Caller | undefined;
+  readonly life: { readonly isOver: boolean };
   identityFor(authenticators: readonly string[]): MaybePromise<Identity>;
 }
 
@@ -24,6 +25,10 @@ export class SocketScope implements IncomingScope {
     readonly trace: Trace,
   ) {
     this.#source = source;
+  }
+
+  get life(): CallSource['life'] {
+    return this.#source.life;
   }
 
   get unverifiedToken(): boolean | undefined {

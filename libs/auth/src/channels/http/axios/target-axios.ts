@@ -1,8 +1,9 @@
 import axios, { type AxiosAdapter, type AxiosInstance } from 'axios';
-import { scopes } from '../../../caller/scope.js';
+import { bindable } from '../../../caller/bind.js';
+import type { Scope } from '../../../caller/scope.js';
 import type { CredentialOptions } from '../../../outbound/target.js';
 import type { HttpTarget } from '../client/http-target.js';
-import { forAxios } from './axios-call.js';
+import { credentialsOfCall, forAxios, type Config } from './axios-call.js';
 import { sendByAdapter } from './own-adapter.js';
 import { sendThrough } from './target.adapter.js';
 
@@ -13,17 +14,48 @@ declare module 'axios' {
   }
 }
 
+/** Travels in a call's config, past interceptors that queue and plug-ins that retry. It shows nothing. */
+class Binding {
+  readonly #scope: Scope;
+
+  constructor(scope: Scope) {
+    this.#scope = scope;
+  }
+
+  static scopeIn(config: object): Scope | undefined {
+    const { batonBinding: binding } = config as { batonBinding?: unknown };
+    return binding instanceof Binding ? binding.#scope : undefined;
+  }
+}
+
+/** The part of a config that sends its call for `scope`. */
+export function sentFor(scope: Scope): object {
+  return { batonBinding: new Binding(scope) };
+}
+
+function scopeOfCall({ target }: HttpTarget, config: Config): Scope | undefined {
+  return Binding.scopeIn(config) ?? target.ambientScope(() => credentialsOfCall(config, target));
+}
+
+/** It has the defaults that `instance` has now, and shares its interceptors. */
+export function boundAxios(instance: AxiosInstance, scope: Scope): AxiosInstance {
+  const bound = (instance as typeof axios).create(sentFor(scope));
+  Object.assign(bound.interceptors, instance.interceptors);
+  return bound;
+}
+
 /**
  * An axios instance of its own, whose interceptor binds each call to the target.
  * @param current the target as it is now, where a reload can replace it
  */
 export function targetAxios(first: HttpTarget, current = (): HttpTarget => first): AxiosInstance {
-  const own: AxiosAdapter = (config) => sendThrough(current(), instance, scopes.getStore(), config);
+  const own: AxiosAdapter = (config) =>
+    sendThrough(current(), instance, scopeOfCall(current(), config), config);
   const instance = axios.create({ baseURL: first.settings.url, adapter: own });
   instance.interceptors.request.use(
     (config) => {
-      const scope = scopes.getStore();
       const http = current();
+      const scope = scopeOfCall(http, config);
       if (config.baseURL === first.settings.url) config.baseURL = http.settings.url;
       const chosen = config.adapter;
       config.adapter = (final) => {
@@ -45,5 +77,5 @@ export function targetAxios(first: HttpTarget, current = (): HttpTarget => first
     undefined,
     { synchronous: true },
   );
-  return instance;
+  return bindable(instance, (scope) => boundAxios(instance, scope));
 }

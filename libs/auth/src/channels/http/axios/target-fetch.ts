@@ -1,7 +1,9 @@
 import { Readable } from 'node:stream';
+import type { AxiosInstance } from 'axios';
+import type { Scope } from '../../../caller/scope.js';
 import type { HttpTarget } from '../client/http-target.js';
 import { pathAt } from '../client/target-url.js';
-import { targetAxios } from './target-axios.js';
+import { sentFor, targetAxios } from './target-axios.js';
 
 const NO_BODY = [204, 205, 304];
 
@@ -11,9 +13,18 @@ function bodyOf(data: unknown): ConstructorParameters<typeof Response>[0] {
   return typeof data === 'string' || Buffer.isBuffer(data) ? data : JSON.stringify(data);
 }
 
+const instances = new WeakMap<HttpTarget, AxiosInstance>();
+
+/** One for each target, as a `fetch` may be bound for each request. */
+function axiosOf(http: HttpTarget): AxiosInstance {
+  let axios = instances.get(http);
+  if (!axios) instances.set(http, (axios = targetAxios(http)));
+  return axios;
+}
+
 /** `fetch` for one target. It follows no redirect, and holds a request's body to send it again. */
-export function targetFetch(http: HttpTarget): typeof fetch {
-  const axios = targetAxios(http);
+export function targetFetch(http: HttpTarget, scope: Scope | undefined): typeof fetch {
+  const axios = axiosOf(http);
   return async (input, init) => {
     // Text is checked before `Request` resolves its dot segments.
     const request = new Request(
@@ -28,6 +39,7 @@ export function targetFetch(http: HttpTarget): typeof fetch {
       signal: request.signal,
       responseType: 'stream',
       validateStatus: null,
+      ...(scope && sentFor(scope)),
     });
     const { status, statusText, data } = reply;
     const headers = Object.entries(reply.headers).flatMap(([name, values]) =>

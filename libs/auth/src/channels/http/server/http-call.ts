@@ -15,7 +15,12 @@ type Holder = IncomingMessage & { [SCOPE]?: IncomingScope; [CALL]?: HttpCall };
 
 /** The scope is kept on the request, so no mix-up of async contexts can give it to another. */
 export function scopeOf(raw: Holder): IncomingScope {
-  return (raw[SCOPE] ??= { caller: undefined, trace: traceFrom(raw.headers), hangUp: undefined });
+  return (raw[SCOPE] ??= {
+    caller: undefined,
+    trace: traceFrom(raw.headers),
+    hangUp: undefined,
+    life: undefined,
+  });
 }
 
 export function knownScopeOf(raw: Holder): IncomingScope | undefined {

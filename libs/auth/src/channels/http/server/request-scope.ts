@@ -28,6 +28,14 @@ export function hangUpOf(response: ServerResponse): Cancellation {
   return hangUp;
 }
 
+class RequestLife {
+  constructor(private readonly response: ServerResponse) {}
+
+  get isOver(): boolean {
+    return this.response.writableEnded || this.response.destroyed;
+  }
+}
+
 /**
  * Takes tokens off each request before a router, a logger or the proxy sees it, and gives it its
  * scope: middleware can run before `enterRequest`, and its calls must not pass for those of a job.
@@ -54,6 +62,7 @@ export function enterRequest(
 ): void {
   const { scope } = callOf(request);
   const raw = rawResponse(response);
+  scope.life = new RequestLife(raw);
   spanRequest(scope.trace, raw);
   raw.setHeader('x-request-id', scope.trace.requestId);
   raw.setHeader('traceparent', scope.trace.traceparent);

@@ -1,0 +1,21 @@
+import type { Caller } from '../caller/caller.js';
+import { scopes } from '../caller/scope.js';
+import type { AuthError } from '../errors/auth.error.js';
+import { CallerWatch, type WatchParts } from '../revocation/caller-watch.js';
+import type { Trace } from '../telemetry/trace.js';
+import { checkSuccession } from './sockets/succession.js';
+
+/** Watches the caller of a stream. Its session may be refreshed, but not turn into another caller. */
+export function watchOfStream(
+  parts: WatchParts,
+  { caller: first, trace }: { readonly caller: Caller; readonly trace: Trace },
+  onEnd: (error: AuthError) => void,
+  endWithToken: boolean,
+): CallerWatch {
+  const callerOfSession = async (id: string): Promise<Caller> => {
+    const caller = await scopes.run({ trace }, parts.callerOfSession, id);
+    checkSuccession(first, caller);
+    return caller;
+  };
+  return new CallerWatch(first, { ...parts, callerOfSession }, onEnd, endWithToken);
+}

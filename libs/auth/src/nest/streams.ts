@@ -1,0 +1,115 @@
+import { Stream } from 'node:stream';
+import { Sse, type ExecutionContext } from '@nestjs/common';
+import { firstValueFrom, from, NEVER, Observable, takeUntil } from 'rxjs';
+import type { AuthRuntime } from '../auth.runtime.js';
+import { failGrpcCall, grpcMetadataIn, isStreamCall } from '../channels/grpc/grpc-call.js';
+import { MessageCall } from '../channels/messages/arrival.js';
+import { refusalOf } from '../channels/refusal.js';
+import { watchOfStream } from '../channels/watch-call.js';
+import { AuthError } from '../errors/auth.error.js';
+import { auditRefusal, type IncomingCall } from '../inbound/incoming-call.js';
+import { watchPartsOf } from '../watch-parts.js';
+import { metadataKeyOf, probeMethod } from './probe.js';
+
+const SSE = metadataKeyOf(true, probeMethod(Sse()));
+
+function isGrpcStream(context: ExecutionContext): boolean {
+  return context.getType() === 'rpc' && context.getArgByIndex(2) instanceof Stream;
+}
+
+/** Ends a handler's stream when its caller is revoked or, with `endWithToken`, has expired. */
+export class Streams {
+  constructor(private readonly runtime: AuthRuntime) {}
+
+  watched(
+    replies: Observable<unknown>,
+    context: ExecutionContext,
+    call: IncomingCall,
+  ): Observable<unknown> {
+    if (call instanceof MessageCall)
+      return call.arrival.delivery?.handler.isEventHandler ? replies : this.#ifOpen(replies, call);
+    const isSse = context.getType() === 'http' && Reflect.hasMetadata(SSE, context.getHandler());
+    return isSse || isGrpcStream(context) ? replies.pipe(takeUntil(this.#endOf(call))) : replies;
+  }
+
+  /** For a handler that reads a request stream before it returns. */
+  watchedResult(
+    result: Promise<unknown>,
+    context: ExecutionContext,
+    call: IncomingCall,
+  ): Promise<unknown> {
+    if (!isGrpcStream(context)) return result;
+    // Its handler may still fail once nobody waits for it.
+    result.catch(() => undefined);
+    return firstValueFrom(from(result).pipe(takeUntil(this.#endOf(call))));
+  }
+
+  /** A `@GrpcStreamCall` returns at once, and its call goes on. */
+  watchStreamCall(context: ExecutionContext, call: IncomingCall): void {
+    const args = context.getArgs<unknown[]>();
+    const metadata = context.getType() === 'rpc' ? grpcMetadataIn(args) : undefined;
+    if (!metadata || !isStreamCall(args) || call.scope.life?.isOver) return;
+    const watch = this.#endOf(call).subscribe({
+      error: (error: AuthError) =>
+        failGrpcCall(args, metadata, refusalOf(error, call.scope.trace.requestId)),
+    });
+    args[0].once('cancelled', () => watch.unsubscribe());
+  }
+
+  /** Fails when the caller is over, and never emits. */
+  #endOf(call: IncomingCall): Observable<never> {
+    const { runtime } = this;
+    const { caller, trace } = call.scope;
+    if (!caller) return NEVER;
+    return new Observable((subscriber) => {
+      const end = (cause: AuthError): void => {
+        const error = new AuthError(cause.code, `the stream was ended: ${cause.reason}`);
+        auditRefusal(runtime.events, call, error);
+        subscriber.error(error);
+      };
+      const { endWithToken } = runtime.settings;
+      const watch = watchOfStream(watchPartsOf(runtime), { caller, trace }, end, endWithToken);
+      watch.start();
+      return () => watch.stop();
+    });
+  }
+
+  /**
+   * Only time tells a message's stream from its one answer, which even a caller gets whom that very
+   * message has revoked. So replies are watched if they go on after the first.
+   */
+  #ifOpen(replies: Observable<unknown>, call: IncomingCall): Observable<unknown> {
+    return new Observable((subscriber) => {
+      let isFirst = true;
+      let held: unknown[] | undefined;
+      const watch = (): void => {
+        if (!subscriber.closed) subscriber.add(this.#endOf(call).subscribe(subscriber));
+      };
+      return replies.subscribe({
+        next: (reply) => {
+          if (isFirst) {
+            isFirst = false;
+            held = this.#isRevoked(call) ? [] : undefined;
+            queueMicrotask(watch);
+          }
+          if (held) held.push(reply);
+          else subscriber.next(reply);
+        },
+        error: (error: unknown) => subscriber.error(error),
+        complete() {
+          for (const reply of held ?? []) subscriber.next(reply);
+          subscriber.complete();
+        },
+      });
+    });
+  }
+
+  #isRevoked({ scope: { caller } }: IncomingCall): boolean {
+    try {
+      if (caller) this.runtime.revoked.check(caller);
+      return false;
+    } catch {
+      return true;
+    }
+  }
+}
