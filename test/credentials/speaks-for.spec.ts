@@ -3,6 +3,7 @@ import { asCaller } from '@baton/auth/testing';
 import { decodeJwt, SignJWT } from 'jose';
 import { outcome, startIssuer, startTarget } from '../support/http.js';
 import { startApp } from '../support/nest-app.js';
+import { startGateway } from '../support/processes.js';
 import { startRealms } from '../support/realms.js';
 
 const LOGIN = 'https://login.example.com';
@@ -156,6 +157,20 @@ describe('a signer without speaksFor', () => {
     }
     // Only the signer's own user is the same at the second hop.
     expect(new Set(keys).size).toBe(keys.length - 1);
+  });
+
+  it('has a rate limit for each of two namesakes', async () => {
+    const gateway = await startGateway({
+      server: { rateLimit: { max: 1, window: '1h', by: 'caller' } },
+      auth: {
+        issuers: entry('edge'),
+        targets: { t: { url: (await startTarget()).url, credential: 'none' } },
+      },
+      routes: { path: '/', target: 't' },
+    });
+    const ask = async (tenant) =>
+      (await gateway.call('/', { token: await edge.assert(ofTenant(tenant)) })).status;
+    expect([await ask('acme'), await ask('globex'), await ask('acme')]).toEqual([200, 200, 429]);
   });
 
   it('gets no trust from the service that passes its word on', async () => {
