@@ -26,8 +26,10 @@ import {
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
   asapScheduler,
+  config,
   defer,
   EMPTY,
+  finalize,
   firstValueFrom,
   fromEvent,
   map,
@@ -97,6 +99,19 @@ async function start(auth?, platform = 'express') {
     @Sse('events') @Public() events(@Query('source') source = 'subject') {
       return calling(SOURCES[source]).pipe(map(({ text }) => ({ data: text })));
     }
+    @Sse('leaving') @Public() leaving() {
+      return counted(NEVER).pipe(finalize(() => http.post('/left', {}).subscribe()));
+    }
+    @Sse('together') @Public() together() {
+      state.together ??= bus.pipe(
+        mergeMap(() => http.post('/together', {})),
+        share(),
+      );
+      return counted(state.together).pipe(
+        map(() => ({ data: 'news' })),
+        finalize(() => state.listeners--),
+      );
+    }
     @Get('poll') poll() {
       return calling(bus).pipe(take(1));
     }
@@ -135,8 +150,10 @@ async function start(auth?, platform = 'express') {
     @GrpcMethod('Orders') download() {
       return calling(bus);
     }
-    @GrpcStreamMethod('Orders') chat() {
+    @GrpcStreamMethod('Orders') chat(messages) {
       const replies = new Subject();
+      // As in Nest's manual, with no handler for an error.
+      messages.subscribe(() => undefined);
       calling(bus).subscribe(replies);
       return replies.asObservable();
     }
@@ -263,6 +280,7 @@ async function start(auth?, platform = 'express') {
   return {
     app,
     issuer,
+    ledger,
     state,
     revoke,
     event: (subject) =>
@@ -278,6 +296,10 @@ async function start(auth?, platform = 'express') {
 }
 
 describe('a stream', () => {
+  // What RxJS would throw from a timer, and so end a real process with.
+  const unhandled = [];
+  config.onUnhandledError = (error) => unhandled.push(error);
+  afterEach(() => expect(unhandled).toEqual([]));
   let started,
     count = 0;
   beforeAll(async () => void (started = await start()));
@@ -333,6 +355,36 @@ describe('a stream', () => {
     await started.revoke(subject);
     await started.publish();
     await eventually(() => expect(heard).toEqual(expected));
+  });
+
+  /** Opens an `@Sse` route, and gives the way to leave it. */
+  async function joined(path, subject) {
+    const { app, issuer, state } = started;
+    const before = state.listeners;
+    const request = open(app.url, path, { token: subject && issuer.user(subject) });
+    later(() => request.destroy());
+    request.on('error', () => undefined).end();
+    await eventually(() => expect(state.listeners).toBe(before + 1));
+    return () => request.destroy();
+  }
+  const callsTo = (path) =>
+    started.ledger.calls.filter(({ url }) => url === path).map(({ identity }) => identity?.subject);
+
+  it('calls as its listener when that has left, never as the service', async () => {
+    for (const subject of ['alice', undefined]) (await joined('/leaving', subject))();
+    await eventually(() => expect(callsTo('/left').sort()).toEqual(['alice', undefined]));
+  });
+
+  it('makes a call before share() as the first listener, and then as nobody', async () => {
+    const leave = await joined('/together', 'alice');
+    await joined('/together', undefined);
+    await started.publish();
+    await eventually(() => expect(callsTo('/together')).toEqual(['alice']));
+    const { listeners } = started.state;
+    leave();
+    await eventually(() => expect(started.state.listeners).toBe(listeners - 1));
+    await started.publish();
+    await eventually(() => expect(callsTo('/together')).toEqual(['alice', undefined]));
   });
 
   it('still answers a message that revokes its own caller', async () => {

@@ -1,9 +1,10 @@
 import { EventEmitter } from 'node:events';
 import { inspect } from 'node:util';
-import { CallerContext, InjectTarget, Receiver, Targets } from '@baton/auth';
+import { CallerContext, InjectTarget, Public, Receiver, Targets } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
 import { jest } from '@jest/globals';
 import { Catch, Controller, Get, Logger, Post, UseFilters } from '@nestjs/common';
+import { RouteConstraints } from '@nestjs/platform-fastify';
 import axiosRetry from 'axios-retry';
 import { firstValueFrom, map, Subject } from 'rxjs';
 import { later } from '../support/clean-up.js';
@@ -79,9 +80,9 @@ it("needs no binding for the service's own credential, under ambient: false", as
 
 it("keeps its caller through the app's interceptors and a retry plug-in, and shows no token", async () => {
   const { app, target } = await startChain({ credential: 'relay', retry: false });
-  const bound = as('alice', () => context.bind(app.http));
   axiosRetry(app.http.axiosRef, { retries: 1 });
   app.http.axiosRef.interceptors.request.use((config) => ((config.headers['x-own'] = '1'), config));
+  const bound = as('alice', () => context.bind(app.http));
   target.intercept((_, response) => (target.intercept(), response.writeHead(500).end()));
   const reply = await as('bob', () => firstValueFrom(bound.get('/')));
   const sent = target.calls.map(({ identity, headers }) => identity.subject + headers['x-own']);
@@ -89,6 +90,59 @@ it("keeps its caller through the app's interceptors and a retry plug-in, and sho
   expect(inspect(reply.config, { depth: 9 }) + JSON.stringify(reply.config)).not.toMatch(
     /alice|eyJ/,
   );
+});
+
+it('keeps its caller whatever config it is given, and its own interceptors to itself', async () => {
+  const { app, target } = await startChain({ credential: 'auto' });
+  const { axiosRef } = app.http;
+  const { config } = await as('alice', () => context.bind(axiosRef)).get('/');
+  axiosRef.interceptors.request.use(({ url, method, headers, baseURL }) => ({
+    url,
+    method,
+    headers,
+    baseURL,
+  }));
+  const bound = as('bob', () => context.bind(axiosRef));
+  bound.interceptors.request.use((one) => ((one.headers['x-tenant'] = 'bob'), one));
+  await as('carol', () => bound.request(config));
+  await bound.get('/');
+  await axiosRef.get('/');
+  const sent = target.calls.map(({ identity, headers }) => [identity.subject, headers['x-tenant']]);
+  expect(sent).toEqual([
+    ['alice', undefined],
+    ['bob', 'bob'],
+    ['bob', 'bob'],
+    ['self', undefined],
+  ]);
+});
+
+it('covers the catch of a lazy promise, and an object that only gives an iterator', async () => {
+  const lazy = {
+    then: (resolve) => resolve(current() ?? 'the service'),
+    catch: () => new Promise((resolve) => lazy.then(resolve)),
+  };
+  const pages = {
+    async *[Symbol.asyncIterator]() {
+      yield current() ?? 'the service';
+    },
+  };
+  const seen = await as('alice', async () => {
+    for await (const page of context.runAsService(() => pages))
+      return [page, await context.runAsService(() => lazy).catch(() => 'failed')];
+  });
+  expect(seen).toEqual(['the service', 'the service']);
+});
+
+it('leaves a Fastify route its constraints', async () => {
+  @Controller()
+  @Public()
+  class Limited {
+    @Get('internal') @RouteConstraints({ host: 'admin.internal' }) internal() {}
+  }
+  const { app } = await startChain({ credential: 'none' }, { controllers: [Limited] });
+  const headers = { host: 'admin.internal' };
+  const answers = [await app.call('/internal'), await app.call('/internal', { headers })];
+  expect(answers.map(({ status }) => status)).toEqual([404, 200]);
 });
 
 it('binds a function with its this and arguments, and the methods of a mock', () => {

@@ -1,5 +1,6 @@
+import { textOf } from '../base/json.js';
 import { bindTo } from './bind.js';
-import { checkDescription, isCaller, type Caller } from './caller.js';
+import { checkNames, isCaller, type Caller } from './caller.js';
 import { runIn } from './run-in.js';
 import { scopes } from './scope.js';
 
@@ -13,7 +14,11 @@ export class CallerContext {
   /** Calls made by `work` go out for `caller`. */
   runAs<T>(caller: Caller, work: () => T): T {
     // A stored copy is a caller too, and `current` of an anonymous request is nobody.
-    if (caller && !isCaller(caller)) checkDescription('The caller of runAs', caller);
+    if (caller && !isCaller(caller)) {
+      const copy: Partial<Caller> = caller;
+      if (!textOf(copy.subject)) throw new TypeError('The caller of runAs has no subject');
+      checkNames('The caller of runAs', copy);
+    }
     return runIn({ caller, trace: scopes.getStore()?.trace }, work);
   }
 

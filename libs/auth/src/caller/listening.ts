@@ -9,13 +9,17 @@ const NOTICES = ['next', 'error', 'complete'] as const;
 const HEARD = Symbol('baton.heard');
 let isInstalled = false;
 
-/** Once the work is over, what it has left subscribed belongs to nobody, and follows its publisher. */
+/**
+ * What a stream has left subscribed, as `share()` does, is heard as nobody. What other work has left
+ * is most likely the process's own, and follows its publisher.
+ */
 function heardIn(scope: Scope, notify: unknown, self?: unknown): unknown {
   if (typeof notify !== 'function') return notify;
-  return (value: unknown): unknown =>
-    scopes.getStore() === scope || scope.life?.isOver
-      ? notify.call(self, value)
-      : scopes.run(scope, (): unknown => notify.call(self, value));
+  return (value: unknown): unknown => {
+    const [isOver, isStream] = [scope.life?.isOver, scope.life?.isStream];
+    if (scopes.getStore() === scope || (isOver && !isStream)) return notify.call(self, value);
+    return scopes.run(isOver ? {} : scope, (): unknown => notify.call(self, value));
+  };
 }
 
 function listenerIn(scope: Scope, observer: unknown): unknown {

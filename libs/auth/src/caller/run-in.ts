@@ -17,6 +17,7 @@ export function runIn<T>(source: Scope | undefined, work: () => T): T {
   const covered = <Result>(result: Result): Result => {
     if (isObservable(result)) return subscribedIn(scope, result) as Result;
     if (isIterator(result)) return iteratedIn(scope, result);
+    if (isAsyncIterable(result)) return iterableIn(scope, result);
     life.isOver = true;
     return result;
   };
@@ -35,8 +36,12 @@ export function runIn<T>(source: Scope | undefined, work: () => T): T {
     scopes.run(scope, async () => await result).then(covered, failed);
   if (types.isPromise(result)) return settled() as T;
   // A query builder starts when it is awaited, and can be added to until then.
-  const then: Promise<unknown>['then'] = (...handlers) => settled().then(...handlers);
-  return facade(result, { then });
+  const awaiting: Omit<Promise<unknown>, typeof Symbol.toStringTag> = {
+    then: (...handlers) => settled().then(...handlers),
+    catch: (handler) => settled().catch(handler),
+    finally: (handler) => settled().finally(handler),
+  };
+  return facade(result, awaiting);
 }
 
 function subscribedIn<T>(scope: Scope, source: Observable<T>): Observable<T> {
@@ -54,6 +59,26 @@ function isIterator(value: unknown): value is object {
     (Symbol.asyncIterator in value || Symbol.iterator in value) &&
     typeof value.next === 'function'
   );
+}
+
+type AsyncSource = { [Symbol.asyncIterator](): object };
+
+/** A plain one only: a stream or another class's instance has to stay itself. */
+function isAsyncIterable(value: unknown): value is AsyncSource {
+  return (
+    isObject(value) &&
+    Symbol.asyncIterator in value &&
+    !Object.getPrototypeOf(Object.getPrototypeOf(value) ?? {})
+  );
+}
+
+function iterableIn<Source extends AsyncSource>(scope: Scope, source: Source): Source {
+  const iterate = (): object =>
+    iteratedIn(
+      scope,
+      scopes.run(scope, () => source[Symbol.asyncIterator]()),
+    );
+  return facade(source, { [Symbol.asyncIterator]: iterate });
 }
 
 function iteratedIn<Source extends object>(scope: Scope, source: Source): Source {

@@ -4,6 +4,12 @@ import type { Cancellation } from '../base/cancellation.js';
 import type { Trace } from '../telemetry/trace.js';
 import type { Caller } from './caller.js';
 
+export interface Life {
+  readonly isOver: boolean;
+  /** Others may go on listening to what a stream has subscribed to. */
+  isStream?: boolean;
+}
+
 /** For whom the running code acts. Code outside any request has no scope. */
 export interface Scope {
   /** Nothing in an anonymous request. */
@@ -15,7 +21,7 @@ export interface Scope {
   /** Set for a request that only reads: cancelled if its client leaves before the answer. */
   hangUp?: Cancellation;
   /** Of the request, message, socket or job, or of the work that was given this scope. */
-  life?: { readonly isOver: boolean };
+  life?: Life;
 }
 
 /** The scope of a call that came in, on any channel. */
@@ -28,7 +34,7 @@ export class ChosenScope implements Scope {
   /** @param source nothing stands for code outside any request */
   constructor(
     readonly source: Scope | undefined,
-    readonly life?: Scope['life'],
+    readonly life?: Life,
   ) {}
 
   get caller(): Caller | undefined {

@@ -40,9 +40,14 @@ function catches(filter: object, error: Error): boolean {
   return types.length === 0 || types.some((type) => error instanceof (type as ErrorConstructor));
 }
 
-/** Only its handler tells when a message is done with. One that failed goes on in its filters. */
-function leave(call: IncomingCall): void {
-  if (call instanceof MessageCall) call.life.isOver = true;
+/** For how many milliseconds the filters of a failed message count as part of it. Nest tells no end. */
+const FILTER_TIME = 1000;
+
+/** Only its handler tells when a message is done with. */
+function leave(call: IncomingCall, hasFailed: boolean): void {
+  if (!(call instanceof MessageCall)) return;
+  if (hasFailed) setTimeout(leave, FILTER_TIME, call, false).unref();
+  else call.life.isOver = true;
 }
 
 const ENTERED = Symbol('baton.entered');
@@ -80,10 +85,11 @@ export class CallerInterceptor implements NestInterceptor {
     return this.#streams.watchedResult(scopes.run(call.scope, handler), context, call).then(
       (result) => {
         if (isObservable(result)) return this.#inScope(() => result, context, call);
-        leave(call);
+        leave(call, false);
         return result;
       },
       (thrown: unknown) => {
+        leave(call, true);
         throw this.#forFilters(thrown, context, call);
       },
     );
@@ -118,8 +124,9 @@ export class CallerInterceptor implements NestInterceptor {
         }),
       );
       return () => {
-        replies.unsubscribe();
-        if (!hasFailed) leave(call);
+        // A client's leaving is told outside any scope, where `finalize` would call as the service.
+        scopes.run(call.scope, () => replies.unsubscribe());
+        leave(call, hasFailed);
       };
     });
   }

@@ -5,12 +5,20 @@ import type { InboundRequest } from '../inbound/http/request.js';
 
 type Method = (...args: unknown[]) => unknown;
 
-/** A proxy, as Nest keeps a route's version and constraints on its function. */
+/** Express tells an error handler by its four parameters. */
+function isRoute(given: unknown): given is Method {
+  return typeof given === 'function' && given.length < 4;
+}
+
+/** Nest keeps a route's version on its function, and its constraints and schema in its metadata. */
 function inOwnScope(route: Method): Method {
-  return new Proxy(route, {
+  const scoped = new Proxy(route, {
     apply: (target, self, args: [InboundRequest]): unknown =>
       scopes.run(callOf(args[0]).scope, (): unknown => Reflect.apply(target, self, args)),
   });
+  for (const key of Reflect.getMetadataKeys(route))
+    Reflect.defineMetadata(key, Reflect.getMetadata(key, route), scoped);
+  return scoped;
 }
 
 /**
@@ -22,7 +30,6 @@ export function scopeEachRoute(adapter: object): void {
   for (const verb of Object.keys(RequestMethod).map((name) => name.toLowerCase())) {
     const add = verbs[verb]?.bind(adapter);
     if (!add) continue;
-    verbs[verb] = (...args) =>
-      add(...args.map((one) => (typeof one === 'function' ? inOwnScope(one as Method) : one)));
+    verbs[verb] = (...args) => add(...args.map((one) => (isRoute(one) ? inOwnScope(one) : one)));
   }
 }

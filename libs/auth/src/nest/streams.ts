@@ -2,7 +2,12 @@ import { Stream } from 'node:stream';
 import { Sse, type ExecutionContext } from '@nestjs/common';
 import { firstValueFrom, from, NEVER, Observable, takeUntil } from 'rxjs';
 import type { AuthRuntime } from '../auth.runtime.js';
-import { failGrpcCall, grpcMetadataIn, isStreamCall } from '../channels/grpc/grpc-call.js';
+import {
+  failGrpcCall,
+  grpcMetadataIn,
+  isStreamCall,
+  keepErrorFromHandler,
+} from '../channels/grpc/grpc-call.js';
 import { MessageCall } from '../channels/messages/arrival.js';
 import { refusalOf } from '../channels/refusal.js';
 import { watchOfStream } from '../channels/watch-call.js';
@@ -12,6 +17,10 @@ import { watchPartsOf } from '../watch-parts.js';
 import { metadataKeyOf, probeMethod } from './probe.js';
 
 const SSE = metadataKeyOf(true, probeMethod(Sse()));
+
+function isSse(context: ExecutionContext): boolean {
+  return context.getType() === 'http' && Reflect.hasMetadata(SSE, context.getHandler());
+}
 
 function isGrpcStream(context: ExecutionContext): boolean {
   return context.getType() === 'rpc' && context.getArgByIndex(2) instanceof Stream;
@@ -26,10 +35,15 @@ export class Streams {
     context: ExecutionContext,
     call: IncomingCall,
   ): Observable<unknown> {
-    if (call instanceof MessageCall)
-      return call.arrival.delivery?.handler.isEventHandler ? replies : this.#ifOpen(replies, call);
-    const isSse = context.getType() === 'http' && Reflect.hasMetadata(SSE, context.getHandler());
-    return isSse || isGrpcStream(context) ? replies.pipe(takeUntil(this.#endOf(call))) : replies;
+    const isMessage = call instanceof MessageCall;
+    const isStream = isMessage
+      ? !call.arrival.delivery?.handler.isEventHandler
+      : isSse(context) || isGrpcStream(context);
+    if (!isStream) return replies;
+    if (call.scope.life) call.scope.life.isStream = true;
+    return isMessage
+      ? this.#ifOpen(replies, call)
+      : replies.pipe(takeUntil(this.#endOf(call, context)));
   }
 
   /** For a handler that reads a request stream before it returns. */
@@ -41,7 +55,7 @@ export class Streams {
     if (!isGrpcStream(context)) return result;
     // Its handler may still fail once nobody waits for it.
     result.catch(() => undefined);
-    return firstValueFrom(from(result).pipe(takeUntil(this.#endOf(call))));
+    return firstValueFrom(from(result).pipe(takeUntil(this.#endOf(call, context))));
   }
 
   /** A `@GrpcStreamCall` returns at once, and its call goes on. */
@@ -57,7 +71,7 @@ export class Streams {
   }
 
   /** Fails when the caller is over, and never emits. */
-  #endOf(call: IncomingCall): Observable<never> {
+  #endOf(call: IncomingCall, context?: ExecutionContext): Observable<never> {
     const { runtime } = this;
     const { caller, trace } = call.scope;
     if (!caller) return NEVER;
@@ -65,6 +79,7 @@ export class Streams {
       const end = (cause: AuthError): void => {
         const error = new AuthError(cause.code, `the stream was ended: ${cause.reason}`);
         auditRefusal(runtime.events, call, error);
+        if (context && isGrpcStream(context)) keepErrorFromHandler(context.getArgByIndex(2));
         subscriber.error(error);
       };
       const { endWithToken } = runtime.settings;

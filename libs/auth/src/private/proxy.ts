@@ -13,6 +13,6 @@ export { auditRefusal, type IncomingCall } from '../inbound/incoming-call.js';
 export { strippedPrefixOf } from '../inbound/http/site.js';
 export type { Credential } from '../outbound/credential.js';
 export type { TargetDirectory } from '../outbound/target-directory.js';
-export type { CallerWatch } from '../revocation/caller-watch.js';
+export { CallerWatch } from '../revocation/caller-watch.js';
 export { spanRequest } from '../telemetry/spans.js';
 export { watchPartsOf } from '../watch-parts.js';

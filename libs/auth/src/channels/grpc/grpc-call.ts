@@ -91,3 +91,12 @@ export function holdRequestStream(args: readonly unknown[], verdict: Promise<unk
   const resume = (): void => void setImmediate(() => stream.resume());
   verdict.then(resume, resume);
 }
+
+/**
+ * Some versions of Nest feed a reply's error back into the request stream, where it ends the process
+ * unless the handler expects one. The first listener is grpc-js's own, and sends the status.
+ */
+export function keepErrorFromHandler(stream: EventEmitter): void {
+  for (const listener of stream.listeners('error').slice(1))
+    stream.off('error', listener as () => void);
+}

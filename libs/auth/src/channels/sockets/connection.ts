@@ -33,7 +33,7 @@ export function connectionOf(socket: unknown): Connection | undefined {
 export class Connection {
   /** For what happens to the socket itself, such as its opening and closing. */
   readonly scope: SocketScope;
-  readonly life = { isOver: false };
+  readonly life = { isOver: false, isStream: true };
   #authenticator: string | undefined;
   #failure: unknown;
   #watch: CallerWatch | undefined;

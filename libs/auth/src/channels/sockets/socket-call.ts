@@ -1,6 +1,6 @@
 import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
 import type { Caller } from '../../caller/caller.js';
-import type { IncomingScope } from '../../caller/scope.js';
+import type { IncomingScope, Life } from '../../caller/scope.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 import type { Identity, IncomingCall } from '../../inbound/incoming-call.js';
 import { traceFrom, type Trace } from '../../telemetry/trace.js';
@@ -10,7 +10,7 @@ import type { Handshake } from './handshake.js';
 export interface CallSource {
   readonly handshake: Handshake;
   readonly caller: Caller | undefined;
-  readonly life: { readonly isOver: boolean };
+  readonly life: Life;
   identityFor(authenticators: readonly string[]): MaybePromise<Identity>;
 }
 
@@ -27,7 +27,7 @@ export class SocketScope implements IncomingScope {
     this.#source = source;
   }
 
-  get life(): CallSource['life'] {
+  get life(): Life {
     return this.#source.life;
   }
 

@@ -24,7 +24,9 @@ class Binding {
 
   static scopeIn(config: object): Scope | undefined {
     const { batonBinding: binding } = config as { batonBinding?: unknown };
-    return binding instanceof Binding ? binding.#scope : undefined;
+    if (binding === undefined) return undefined;
+    if (typeof binding === 'object' && binding && #scope in binding) return binding.#scope;
+    throw new TypeError("A deep copy of a bound call's config has lost its caller");
   }
 }
 
@@ -37,10 +39,31 @@ function scopeOfCall({ target }: HttpTarget, config: Config): Scope | undefined 
   return Binding.scopeIn(config) ?? target.ambientScope(() => credentialsOfCall(config, target));
 }
 
-/** It has the defaults that `instance` has now, and shares its interceptors. */
+type Intercept = (config: Config) => Config;
+
+/** Baton's own interceptor, of each instance. */
+const ownInterceptors = new WeakMap<object, Intercept>();
+
+interface Interceptors {
+  use(fulfilled: unknown, rejected: unknown, options: object): unknown;
+  forEach(visit: (one: { fulfilled?: unknown; rejected?: unknown }) => void): void;
+}
+
+/** It has the defaults and interceptors that `instance` has now. What it is given later stays its own. */
 export function boundAxios(instance: AxiosInstance, scope: Scope): AxiosInstance {
-  const bound = (instance as typeof axios).create(sentFor(scope));
-  Object.assign(bound.interceptors, instance.interceptors);
+  const binding = sentFor(scope);
+  const bound = (instance as typeof axios).create(binding);
+  const own = ownInterceptors.get(instance);
+  // Bound once more, last: the config may be another call's, or one that an interceptor has made.
+  const ownBound: Intercept | undefined = own && ((config) => own(Object.assign(config, binding)));
+  for (const side of ['request', 'response'] as const) {
+    const [from, to] = [instance, bound].map(
+      ({ interceptors }) => interceptors[side] as unknown as Interceptors,
+    );
+    from?.forEach((one) =>
+      to?.use(one.fulfilled === own ? ownBound : one.fulfilled, one.rejected, one),
+    );
+  }
   return bound;
 }
 
@@ -52,30 +75,28 @@ export function targetAxios(first: HttpTarget, current = (): HttpTarget => first
   const own: AxiosAdapter = (config) =>
     sendThrough(current(), instance, scopeOfCall(current(), config), config);
   const instance = axios.create({ baseURL: first.settings.url, adapter: own });
-  instance.interceptors.request.use(
-    (config) => {
-      const http = current();
-      const scope = scopeOfCall(http, config);
-      if (config.baseURL === first.settings.url) config.baseURL = http.settings.url;
-      const chosen = config.adapter;
-      config.adapter = (final) => {
-        // A retry plug-in sends this config again, and must not find this call's scope in it.
-        final.adapter = chosen;
-        // A function there is a mock of the global axios, which no real call may slip past.
-        const global = axios.defaults.adapter;
-        const adapter = chosen === own && typeof global === 'function' ? global : chosen;
-        const sending =
-          adapter === own || adapter === undefined
-            ? sendThrough(http, instance, scope, final)
-            : sendByAdapter(http, instance, scope, final, axios.getAdapter(adapter));
-        return sending.catch((error: unknown) => {
-          throw forAxios(error, final);
-        });
-      };
-      return config;
-    },
-    undefined,
-    { synchronous: true },
-  );
+  const intercept: Intercept = (config) => {
+    const http = current();
+    const scope = scopeOfCall(http, config);
+    if (config.baseURL === first.settings.url) config.baseURL = http.settings.url;
+    const chosen = config.adapter;
+    config.adapter = (final) => {
+      // A retry plug-in sends this config again, and must not find this call's scope in it.
+      final.adapter = chosen;
+      // A function there is a mock of the global axios, which no real call may slip past.
+      const global = axios.defaults.adapter;
+      const adapter = chosen === own && typeof global === 'function' ? global : chosen;
+      const sending =
+        adapter === own || adapter === undefined
+          ? sendThrough(http, instance, scope, final)
+          : sendByAdapter(http, instance, scope, final, axios.getAdapter(adapter));
+      return sending.catch((error: unknown) => {
+        throw forAxios(error, final);
+      });
+    };
+    return config;
+  };
+  instance.interceptors.request.use(intercept, undefined, { synchronous: true });
+  ownInterceptors.set(instance, intercept);
   return bindable(instance, (scope) => boundAxios(instance, scope));
 }

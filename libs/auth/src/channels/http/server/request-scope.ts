@@ -32,7 +32,9 @@ class RequestLife {
   constructor(private readonly response: ServerResponse) {}
 
   get isOver(): boolean {
-    return this.response.writableEnded || this.response.destroyed;
+    // An HTTP/2 response is destroyed through its stream.
+    const { stream = this.response } = this.response as { stream?: { destroyed: boolean } };
+    return this.response.writableEnded || stream.destroyed;
   }
 }
 
