@@ -18,7 +18,7 @@ import { lastValueFrom, of, timeout, toArray } from 'rxjs';
 import { eventually } from '../support/clock.js';
 import { generated, TEST_TIMEOUT } from '../support/generated.js';
 import { SIGNING } from '../support/messaging.js';
-import { serverFor, unhooked } from '../support/unhooked.js';
+import { oneAtATime, serverFor, unhooked } from '../support/unhooked.js';
 import { NATIVE } from './native-headers.js';
 
 const word = fc.stringMatching(/^[a-zA-Z][a-zA-Z0-9_-]{0,5}$/);
@@ -243,18 +243,21 @@ export function describeDifferences(transport, started) {
     // Checks that end in another order than they began.
     enrich: ({ subject }) => new Promise((resolve) => setTimeout(resolve, subject.length % 4)),
   };
+  afterEach(() => oneAtATime(() => undefined));
   it.each(SETUPS[transport])(
     'delivers, answers and acknowledges as it does without Baton: %j',
     (setup) =>
       fc.assert(
-        fc.asyncProperty(scenarios(transport, setup), async (scenario) => {
-          const { channel } = started();
-          const without = await unhooked(() => run(transport, setup, scenario, channel));
-          const withBaton = await run(transport, setup, scenario, channel, auth);
-          expect(withBaton.outcome).toEqual(without.outcome);
-          // Between two handlers, Nest itself does not always keep it.
-          if (without.keptOrder) expect(withBaton.keptOrder).toBe(true);
-        }),
+        fc.asyncProperty(scenarios(transport, setup), (scenario) =>
+          oneAtATime(async () => {
+            const { channel } = started();
+            const without = await unhooked(() => run(transport, setup, scenario, channel));
+            const withBaton = await run(transport, setup, scenario, channel, auth);
+            expect(withBaton.outcome).toEqual(without.outcome);
+            // Between two handlers, Nest itself does not always keep it.
+            if (without.keptOrder) expect(withBaton.keptOrder).toBe(true);
+          }),
+        ),
         { ...generated(transport === 'Kafka' ? 1 : 3), endOnFailure: true },
       ),
     TEST_TIMEOUT ?? 120_000,

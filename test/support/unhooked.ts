@@ -25,6 +25,15 @@ function restore(descriptors) {
 
 export const serverFor = ({ transport, options }) => new SERVERS[transport](options);
 
+let last = Promise.resolve();
+
+/** A generated run that is cut off goes on, and must be over before the next one changes the classes. */
+export function oneAtATime(work) {
+  const running = last.then(work);
+  last = running.catch(() => undefined);
+  return running;
+}
+
 /** Runs `work`, which resolves to the server that it used, on Nest's classes as Nest made them. */
 export async function unhooked(work) {
   const hooked = snapshot();

@@ -99,6 +99,7 @@ export class Arrival {
 }
 
 const arrivals = new WeakMap<object, Arrival>();
+let hasWarned = false;
 
 export function arrive(data: unknown, context: unknown, delivery: Delivery): Arrival {
   const arrival = new Arrival(data, isObject(context) ? context : {}, delivery);
@@ -111,5 +112,12 @@ export function arrivalOf(data: unknown, context: unknown): Arrival {
   const known = isObject(context) ? arrivals.get(context) : undefined;
   // A custom transport may use one context for many messages, and a guard may replace the payload.
   if (known && (Object.is(known.data, data) || known.scope === scopes.getStore())) return known;
-  return new Arrival(data, isObject(context) ? context : {});
+  const arrival = new Arrival(data, isObject(context) ? context : {});
+  if (arrival.context.getChannelRef && !hasWarned) {
+    hasWarned = true;
+    logger.warn(
+      'Baton did not see a RabbitMQ message arrive, so it cannot reject one that it refuses. Is @nestjs/microservices installed twice?',
+    );
+  }
+  return arrival;
 }
