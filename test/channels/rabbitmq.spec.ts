@@ -44,6 +44,31 @@ describeTransport('RabbitMQ', (started) => {
     await eventually(() => expect(events).toMatchObject([{ subject: 'alice' }]));
   });
 
+  it('takes a seal for an object pattern whose keys are not sorted, in each of its handlers', async () => {
+    const [options, ran] = [await started().channel('paid'), []];
+    @Controller()
+    class Billing {
+      @EventPattern({ role: 'order', cmd: 'paid' }) sort({ items }) {
+        ran.push(items.sort().join());
+      }
+      @EventPattern({ cmd: 'paid', role: 'order' }) note() {
+        ran.push(new CallerContext().current.subject);
+      }
+    }
+    const { nest } = await startApp(
+      { signing: SIGNING, targets: { self: { credential: 'assertion' } } },
+      {
+        controllers: [Billing],
+        setUp: (app) => (app.connectMicroservice(options), app.startAllMicroservices()),
+      },
+    );
+    const client = nest.get(Targets).wrap('self', await connect(options, 'paid'));
+    asCaller({ subject: 'alice' }, () =>
+      client.emit({ role: 'order', cmd: 'paid' }, { items: [2, 1] }),
+    );
+    await eventually(() => expect(ran).toEqual(['1,2', 'alice']));
+  });
+
   it('keeps an event while its enrich fails', async () => {
     let failures = 1;
     const enrich = () => {

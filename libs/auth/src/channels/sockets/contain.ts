@@ -6,11 +6,11 @@ import { logger } from '../../telemetry/logger.js';
 /** Logs what was thrown under one of a socket's callbacks, and ends that socket alone. */
 export function dropSocket(thrown: unknown, end?: () => void): void {
   logger.error(`A socket was closed after an error: ${reasonOf(thrown)}`);
-  if (end) contained(end);
+  if (end) orDropSocket(end);
 }
 
 /** For a callback that no socket package catches around, where a throw would end the process. */
-export function contained<T>(work: () => T, end?: () => void): T | undefined {
+export function orDropSocket<T>(work: () => T, end?: () => void): T | undefined {
   try {
     return work();
   } catch (thrown) {
@@ -30,7 +30,7 @@ export function containUpgrades(server: EventEmitter): void {
     const stream = values[1] as Duplex;
     const destroy = (): void => void stream.destroy();
     stream.on('error', destroy);
-    const heard = contained(() => emit(event, ...values), destroy) ?? true;
+    const heard = orDropSocket(() => emit(event, ...values), destroy) ?? true;
     // Nothing reads one that was turned away, so it would stay open and hold up a shutdown.
     if (stream.writableEnded) stream.once('finish', destroy);
     return heard;

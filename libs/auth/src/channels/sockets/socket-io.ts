@@ -2,7 +2,7 @@ import { scopes } from '../../caller/scope.js';
 import type { Refusal } from '../refusal.js';
 import type { ConnectionPolicy } from './admission.js';
 import { Connection, TOKEN_EVENT, type SocketParts } from './connection.js';
-import { contained, dropSocket } from './contain.js';
+import { orDropSocket, dropSocket } from './contain.js';
 import { Handshake } from './handshake.js';
 import { guardRecovery, markOwner, type Admit, type Verdict } from './socket-io-recovery.js';
 import type { Auth, IoServer, IoSocket, Namespace } from './socket-io.types.js';
@@ -21,7 +21,7 @@ const followed = new WeakSet<Namespace>();
 
 /** For a callback of socket.io, under which the application's listeners and middleware run. */
 function inScope<T>(socket: IoSocket, { scope }: Connection, work: () => T): T | undefined {
-  return contained(
+  return orDropSocket(
     () => scopes.run(scope, work),
     () => socket.disconnect(),
   );

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events';
 import { isObject, type JsonObject } from '../../base/json.js';
 import { scopes, type Scope } from '../../caller/scope.js';
 import type { Connection } from './connection.js';
-import { contained, dropSocket } from './contain.js';
+import { orDropSocket, dropSocket } from './contain.js';
 
 /** What Baton uses of a socket of `ws`. */
 export interface WebSocket extends EventEmitter {
@@ -58,7 +58,7 @@ export function followSocket(
   };
   const end = (): void => socket.terminate();
   socket.emit = (event: string | symbol, ...values: unknown[]): boolean =>
-    contained(() => emitInScope(event, values), end) ?? true;
+    orDropSocket(() => emitInScope(event, values), end) ?? true;
 }
 
 /** Has the connection take a newer token, and sends the answer in the frame that `frameOf` makes. */

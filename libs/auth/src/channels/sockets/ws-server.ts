@@ -4,7 +4,7 @@ import { scopes } from '../../caller/scope.js';
 import type { Refusal } from '../refusal.js';
 import type { ConnectionPolicy } from './admission.js';
 import { Connection, TOKEN_EVENT, type SocketParts } from './connection.js';
-import { contained, dropSocket } from './contain.js';
+import { orDropSocket, dropSocket } from './contain.js';
 import { Handshake } from './handshake.js';
 import {
   closeSocket,
@@ -69,7 +69,7 @@ export function guardWsServer(
       const refusal = await connection.admit(request);
       // With a `verifyClient` of the application's, `ws` calls back in a later turn.
       scopes.run(connection.scope, upgrade, request, stream, head, (socket) =>
-        contained(() => upgraded(socket, connection, refusal), destroy),
+        orDropSocket(() => upgraded(socket, connection, refusal), destroy),
       );
     };
     admit().catch((thrown: unknown) => dropSocket(thrown, destroy));
