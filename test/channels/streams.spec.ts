@@ -100,7 +100,9 @@ async function start(auth?, platform = 'express') {
       return calling(SOURCES[source]).pipe(map(({ text }) => ({ data: text })));
     }
     @Sse('leaving') @Public() leaving() {
-      return counted(NEVER).pipe(finalize(() => http.post('/left', {}).subscribe()));
+      return counted(NEVER).pipe(
+        finalize(() => http.post('/left', {}).subscribe({ error: () => undefined })),
+      );
     }
     @Sse('together') @Public() together() {
       state.together ??= bus.pipe(

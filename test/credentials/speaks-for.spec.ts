@@ -48,6 +48,12 @@ describe('a signer with speaksFor', () => {
     }
   });
 
+  it('gives the tenant in its issuer to a caller whose sender named none', async () => {
+    const orders = await trusting();
+    const caller = await orders.whoIs(await edge.assert({ issuer: ofTenant('acme').issuer }));
+    expect([caller.tenant, callerKey(caller)]).toEqual(['acme', keyOf(ofTenant('acme'))]);
+  });
+
   it('still speaks for itself and its own users', async () => {
     const orders = await trusting();
     for (const own of [{ issuer: 'edge' }, { issuer: 'edge', kind: 'service', subject: 'edge' }])
@@ -124,7 +130,9 @@ describe('a signer with speaksFor', () => {
       await judge(ofTenant('acme')),
       await judge(ofTenant('globex')),
       await judge({ issuer: LOGIN, tenant: 'globex' }),
-    ]).toEqual(['200', '401 invalid_token', '401 invalid_token']);
+      await judge({ issuer: LOGIN }),
+      await judge({ issuer: LOGIN, tenant: 'acme' }),
+    ]).toEqual(['200', ...Array(3).fill('401 invalid_token'), '200']);
   });
 
   it.each([
@@ -138,6 +146,29 @@ describe('a signer with speaksFor', () => {
     await expect(startApp({ issuers: entry('edge', { speaksFor }) })).rejects.toThrow(message);
   });
 });
+
+it.each([[{ speaksFor: [LOGIN, TENANTS] }], [{}]])(
+  'revokes one caller and none of its namesakes, behind a signer with %j',
+  async (more) => {
+    const orders = await start('orders', [entry('edge', more)]);
+    const origins = [
+      { issuer: LOGIN, tenant: 'a' },
+      ofTenant('acme'),
+      { issuer: LOGIN, tenant: 'b' },
+    ];
+    const tokens = [];
+    for (const origin of origins) tokens.push(await edge.assert(origin));
+    for (const expected of [
+      [false, true, true],
+      [false, false, true],
+    ]) {
+      const next = expected.lastIndexOf(false);
+      await orders.revocations.revokeSubject(await orders.whoIs(tokens[next]));
+      const answers = await Promise.all(tokens.map(orders.judge));
+      expect(answers.map((answer) => answer === '200')).toEqual(expected);
+    }
+  },
+);
 
 describe('a signer without speaksFor', () => {
   it("is its callers' issuer, and their keys differ at every later hop", async () => {

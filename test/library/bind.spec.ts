@@ -201,20 +201,21 @@ it("hears a subject as the caller of runAs, and leaves an ended one's subscripti
 });
 
 it('warns once of an unbound call after its request has ended, with the place and the mend', async () => {
-  const left = [];
+  const [left, calls] = [[], []];
   @Controller()
   class Late {
     constructor(@InjectTarget('target') readonly http) {}
     @Post('late') late() {
       const bound = context.bind(this.http);
       const ended = new Promise((resolve) => left.push(resolve));
-      void firstValueFrom(this.http.post('/in-time', {}));
-      void ended.then(async (isBound) => {
+      calls.push(firstValueFrom(this.http.post('/in-time', {})));
+      const late = ended.then(async (isBound) => {
         await firstValueFrom(this.http.get('/', { credential: 'service' }));
         await (function forgotToBind(http) {
           return firstValueFrom(http.post('/', {}));
         })(isBound ? bound : this.http);
       });
+      calls.push(late);
     }
   }
   const { app, issuer, target } = await startChain(
@@ -228,7 +229,7 @@ it('warns once of an unbound call after its request has ended, with the place an
   await eventually(() => expect(target.calls).toHaveLength(5));
   expect(warn.mock.calls).toEqual([]);
   for (const end of left) end(false);
-  await eventually(() => expect(target.calls).toHaveLength(9));
+  await Promise.all(calls);
   expect(warn.mock.calls).toEqual([
     [expect.stringMatching(/call to target .* at .*bind\.spec\.ts:\d+.*CallerContext\.bind/)],
   ]);

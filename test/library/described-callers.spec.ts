@@ -41,6 +41,7 @@ describe.each([
       '[object Object]',
       '[object Promise]',
       'db|undefined',
+      'acme:null',
       ' ',
     ];
     for (const field of ['subject', 'issuer', 'tenant'])

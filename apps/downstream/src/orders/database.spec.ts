@@ -74,6 +74,8 @@ it.each([
 
 it('does not guess whose users the owners are, and loses nothing by refusing', () => {
   expect(() => open({ issuer: 'other' }, IDP)).toThrow('start once with only that provider');
+  const gatewayAlone = { issuer: GATEWAY.issuer, keys: { lazy: true } };
+  expect(() => open(gatewayAlone)).toThrow('start once with only that provider');
   const orders = open(IDP);
   expect(idsOf(orders, user('alice'))).toEqual(['o2', 'o0']);
   orders.onApplicationShutdown();

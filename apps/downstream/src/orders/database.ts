@@ -15,7 +15,7 @@ const keyOwners: Migration = (database, providers) => {
   for (const { owner } of owners) {
     if (issuer === undefined || others.length > 0 || issuer.includes('{tenantid}'))
       throw new Error(
-        "its orders do not say whose users placed them; start once with only that provider in auth.issuers, apart from entries with speaksFor, as the gateway's should be",
+        "its orders do not say whose users placed them; start once with only that provider in auth.issuers, without singleUse or lazy keys, and give the gateway's entry a speaksFor",
       );
     update.run([callerKey({ kind: 'user', issuer, subject: owner, claims: {} }), owner]);
   }

@@ -18,6 +18,7 @@ interface Issuer {
   readonly issuer: string;
   readonly speaksFor?: unknown;
   readonly singleUse?: boolean;
+  readonly keys?: { readonly lazy?: boolean };
 }
 
 function orderOf({ id, item, quantity, owner, actors, created_at }: Row): Order {
@@ -37,8 +38,10 @@ export class OrdersRepository implements OnApplicationShutdown {
 
   constructor(config: ConfigService) {
     const issuers = config.get<Issuer | Issuer[]>('auth.issuers') ?? [];
-    // In a config from before `speaksFor`, the gateway's entry is the one with `singleUse`.
-    const providers = [issuers].flat().filter((one) => !one.speaksFor && !one.singleUse);
+    // In a config from before `speaksFor`, the gateway's entry has `singleUse` or lazy keys.
+    const providers = [issuers]
+      .flat()
+      .filter((one) => !one.speaksFor && !one.singleUse && !one.keys?.lazy);
     this.#database = openDatabase(
       config.getOrThrow('database'),
       providers.map(({ issuer }) => issuer),

@@ -12,22 +12,28 @@ const keys = new WeakMap<Caller, string>();
 export function callerKey(
   caller: Pick<Caller, 'kind' | 'subject' | 'issuer' | 'tenant' | 'claims'>,
 ): string {
-  if (!isCaller(caller)) return keyOf(caller);
+  if (!isCaller(caller)) {
+    if (isWhole(caller)) return keyOf(caller);
+    throw new TypeError('callerKey needs a whole caller: its kind, subject, issuer and claims');
+  }
   let key = keys.get(caller);
   if (key === undefined) keys.set(caller, (key = keyOf(caller)));
   return key;
 }
 
-function keyOf(caller: Parameters<typeof callerKey>[0]): string {
-  const isWhole =
+type Keyed = Parameters<typeof callerKey>[0];
+
+function isWhole(caller: Keyed): boolean {
+  return (
     isObject(caller) &&
     isKind(caller.kind) &&
-    textOf(caller.subject) &&
-    textOf(caller.issuer) &&
+    Boolean(textOf(caller.subject) && textOf(caller.issuer)) &&
     isTenant(caller.tenant) &&
-    isObject(caller.claims);
-  if (!isWhole)
-    throw new TypeError('callerKey needs a whole caller: its kind, subject, issuer and claims');
+    isObject(caller.claims)
+  );
+}
+
+function keyOf(caller: Keyed): string {
   const origins = originsOf(caller).map(({ issuer, tenant = null }) => [issuer, tenant]);
   return `v1.${sha256(JSON.stringify([caller.kind, caller.subject, origins]))}`;
 }
@@ -38,7 +44,8 @@ export function auditFieldsOf(caller: Caller | undefined): {
   readonly issuer?: string;
   readonly callerKey?: string;
 } {
-  return caller
-    ? { subject: caller.subject, issuer: caller.issuer, callerKey: callerKey(caller) }
-    : {};
+  if (!caller) return {};
+  // `runAs` takes a caller of which only some fields are given.
+  const key = isWhole(caller) || isCaller(caller) ? callerKey(caller) : undefined;
+  return { subject: caller.subject, issuer: caller.issuer, callerKey: key };
 }

@@ -145,8 +145,7 @@ export function isTenant(value: unknown): boolean {
 }
 
 /** What `String()` or a template makes of a value that is missing, or is no id. */
-const UNMEANT =
-  /^(\s*|null|NaN|-?Infinity|true|false|Invalid Date)$|(^|[:|/#])undefined($|[:|/#@])|\[object \w+\]/;
+const UNMEANT = /^\s*$|(^|[:|/#])(undefined|null|NaN)($|[:|/#])|\[object \w+\]/;
 
 /** Every user with such a name would be one and the same caller. */
 export function checkNames(source: string, given: Partial<Caller>): void {

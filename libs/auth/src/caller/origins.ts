@@ -35,7 +35,8 @@ export function originsOf(caller: Origin & { readonly claims: JsonObject }): Ori
   const earlier = Array.isArray(caller_origins) ? caller_origins.filter(isObject) : [];
   const all = [
     ...own,
-    ...originOf(caller_iss, caller_tenant),
+    // A receiver may have read the tenant out of the issuer's name.
+    ...originOf(caller_iss, caller_tenant ?? (caller_iss === caller.issuer && caller.tenant)),
     ...earlier.flatMap(({ iss, tenant }) => originOf(iss, tenant)),
   ];
   const first = all.pop();

@@ -42,8 +42,9 @@ export class TenantClients {
   forCaller(client: OAuthClient, caller: Caller): OAuthClient {
     if (!client.servesTenants) {
       const [own] = this.#tenantsIn(this.#templates, client.settings.issuer);
-      if (own === undefined || own === (caller.tenant ?? own)) return client;
-      const reason = `the client is of the tenant ${quote(own)}, and the caller of ${quote(caller.tenant)}; put {tenantid} in the client's issuer`;
+      const theirs = caller.tenant ?? this.#tenantsIn(this.#templates, caller.issuer)[0];
+      if (own === undefined || own === (theirs ?? own)) return client;
+      const reason = `the client is of the tenant ${quote(own)}, and the caller of ${quote(theirs)}; put {tenantid} in the client's issuer`;
       throw new AuthError('credential_rejected', reason);
     }
     const [tenant] = this.#tenantsIn(this.servedBy(client), caller.issuer);

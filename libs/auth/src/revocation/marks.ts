@@ -1,5 +1,6 @@
 import { peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { sha256 } from '../base/secret.js';
+import { callerKey } from '../caller/caller-key.js';
 import { credentialOf, signerOf, type Caller, type Revocable } from '../caller/caller.js';
 import { originsOf } from '../caller/origins.js';
 
@@ -19,6 +20,12 @@ export function markOfText(token: string): string {
   return sha256(peekJwt(token, 0)?.alg ? token.slice(0, token.lastIndexOf('.')) : token);
 }
 
+/** For a caller whose subject and issuer may be another's too, in a tenant or behind a signer. */
+export function markOfNamesake(caller: Caller): string | undefined {
+  const isAlone = (caller.tenant ?? undefined) === undefined && originsOf(caller).length <= 1;
+  return isAlone ? undefined : sha256(JSON.stringify(['caller', callerKey(caller)]));
+}
+
 /** An assertion also ends with the subject at the issuer that it first came from. */
 export function subjectMarks(caller: Caller): string[] {
   const { issuer, subject, claims } = caller;
@@ -26,6 +33,7 @@ export function subjectMarks(caller: Caller): string[] {
     ...new Set([
       ...originsOf(caller).map((origin) => markOf('subject', origin.issuer, subject)),
       markOf('subject', issuer, textOf(claims.sub) ?? subject),
+      ...[markOfNamesake(caller) ?? []].flat(),
     ]),
   ];
 }

@@ -1,10 +1,11 @@
-import { peekJwt, textOf, type JsonObject } from '../base/json.js';
+import { isObject, peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { quote } from '../base/reason.js';
 import { isTemplate, tenantIn } from '../base/tenant-template.js';
 import { credentialOf, signerOf, type Caller } from '../caller/caller.js';
 import { scopes } from '../caller/scope.js';
+import { originsOf } from '../caller/origins.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
-import { markOf, markOfText } from './marks.js';
+import { markOf, markOfNamesake, markOfText } from './marks.js';
 import { ALWAYS, type RevocationList } from './revocation-list.js';
 
 /** In milliseconds, for a token that the application verifies by rules of its own. */
@@ -97,14 +98,19 @@ export class Revocations {
     this.#events.emit({ type: 'revocation.added', kind: 'session', issuer });
   }
 
-  /** All that a subject was issued until now, browser sessions included. It can log in again. */
-  async revokeSubject(subject: string, issuer?: string): Promise<void> {
-    await Promise.all(
-      this.#named(subject, issuer).map((name) =>
-        this.#list.add(markOf('subject', name, subject), Date.now()),
-      ),
-    );
-    this.#events.emit({ type: 'revocation.added', kind: 'subject', issuer, subject });
+  /**
+   * All that a subject was issued until now, browser sessions included. It can log in again. Given
+   * as a caller, it is told from its namesakes in other tenants and behind the same signer.
+   */
+  async revokeSubject(subject: string | Caller, issuer?: string): Promise<void> {
+    const caller = isObject(subject) ? (subject as Caller) : undefined;
+    const [id, name] = caller ? [caller.subject, caller.issuer] : [subject as string, issuer];
+    // A tenant with an issuer of its own has no namesakes, and its sessions know only that name.
+    const isOwnIssuer = caller && originsOf(caller).length === 1 && this.#find(name)?.tenants;
+    const own = caller && !isOwnIssuer ? markOfNamesake(caller) : undefined;
+    const marks = own ? [own] : this.#named(id, name).map((one) => markOf('subject', one, id));
+    await Promise.all(marks.map((mark) => this.#list.add(mark, Date.now())));
+    this.#events.emit({ type: 'revocation.added', kind: 'subject', issuer: name, subject: id });
   }
 
   /** A tenant comes under its own name. A function is not asked: what it refuses now it may admit later. */

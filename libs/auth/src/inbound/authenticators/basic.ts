@@ -9,6 +9,7 @@ import {
   CallerCredential,
   checkNames,
   createCaller,
+  isTenant,
   type Caller,
   type CallerDescription,
 } from '../../caller/caller.js';
@@ -76,7 +77,7 @@ const accountShape = z.object({
   kind: given(z.enum(['user', 'service'])),
   subject: given(z.string().min(1)),
   issuer: given(z.string().min(1)),
-  tenant: given(z.string()),
+  tenant: given(z.custom<string>(isTenant)),
   clientId: given(z.string()),
   scopes: names,
   roles: names,

@@ -1,6 +1,6 @@
 import type { JsonObject } from '../../base/json.js';
 import { quote } from '../../base/reason.js';
-import { fillIn, isTemplate, tenantIn } from '../../base/tenant-template.js';
+import { isTemplate, tenantIn } from '../../base/tenant-template.js';
 import { isSameOrigin, vouchedIn, type Origin } from '../../caller/origins.js';
 import { invalid } from './check-claims.js';
 import type { IssuerSettings } from './issuer.options.js';
@@ -14,17 +14,20 @@ export function originIn(claims: JsonObject, settings: IssuerSettings): Origin {
   if (isOwn) return vouched;
 
   const { issuer, tenant } = vouched;
-  // The id that an entry stands for here. One tenant's signer never speaks for another tenant.
-  const ids = (speaksFor ?? []).flatMap((entry) => {
-    if (!isTemplate(entry)) return entry === issuer ? [signer.tenant] : [];
-    const id = signer.tenant ?? tenantIn(entry, issuer);
-    return id !== undefined && fillIn(entry, id) === issuer ? [id] : [];
-  });
-  if (ids.length === 0)
-    throw invalid(
-      `the caller's issuer is ${quote(issuer)}, which is not in the signer's speaksFor`,
-    );
-  if (tenant !== undefined && !ids.some((id) => id === undefined || id === tenant))
-    throw invalid(`the caller's tenant is ${quote(tenant)}, and its issuer is ${quote(issuer)}`);
-  return vouched;
+  const entries = speaksFor ?? [];
+  // One tenant's signer never speaks for another tenant.
+  const named = entries
+    .filter(isTemplate)
+    .flatMap((entry) => tenantIn(entry, issuer) ?? [])
+    .filter((id) => id === (signer.tenant ?? id));
+  // A sender that lists a tenant's issuer in full names no tenant, and it is the same caller.
+  const id = named.find((one) => one === (tenant ?? one));
+  if (id !== undefined) return { issuer, tenant: id };
+  const isListed = !isTemplate(issuer) && entries.includes(issuer);
+  if (isListed && tenant === (signer.tenant ?? tenant)) return vouched;
+  throw invalid(
+    isListed || named.length > 0
+      ? `the caller's tenant is ${quote(tenant)}, and its issuer is ${quote(issuer)}`
+      : `the caller's issuer is ${quote(issuer)}, which is not in the signer's speaksFor`,
+  );
 }
