@@ -78,10 +78,7 @@ describeWith([CHROMIUM], "the demo's page", () => {
 
     for (const [summary, added, link] of [
       ['the user alice through gateway. Changed on the way: audience, actors.', ['gateway']],
-      [
-        'the user alice through gateway. Changed on the way: audience, actors.',
-        ['gateway', new URL(demo.gateway).host],
-      ],
+      ['the user alice through gateway. Changed on the way: audience, actors.', ['gateway']],
       [
         'the user alice through gateway. Changed on the way: audience, actors.',
         ['gateway'],

@@ -81,7 +81,7 @@ it('refuses a login when memory is full, and ends no earlier session', async () 
   ]);
 });
 
-it('lets the least recently used rate limit counter go beyond 16 MiB', async () => {
+it('lets no crowd with long subjects push another rate limit counter out', async () => {
   const issuer = await startIssuer();
   const gateway = await startGateway({
     server: { rateLimit: { max: 1, window: '1h' } },
@@ -97,5 +97,5 @@ it('lets the least recently used rate limit counter go beyond 16 MiB', async () 
   await crowd(1);
   expect(await isLimited('often')).toBe(true);
   await crowd(2);
-  expect([await isLimited('often'), await isLimited('rare')]).toEqual([true, false]);
+  expect([await isLimited('often'), await isLimited('rare')]).toEqual([true, true]);
 });
