@@ -7,14 +7,14 @@ import fc from 'fast-check';
 import { RequestHeaders } from '../../apps/gateway/src/proxy/request-headers.js';
 import { passOverContinue } from '../../libs/auth/src/base/http/pass-over-continue.js';
 import { hasDotSegment, pathOf } from '../../libs/auth/src/base/http/paths.js';
-import { pathAt } from '../../libs/auth/src/channels/http/client/target-url.js';
-import { BrowserCookies } from '../../libs/auth/src/channels/http/login/browser-cookies.js';
-import { readLoginRequest } from '../../libs/auth/src/channels/http/login/login-request.js';
-import { challengesFor } from '../../libs/auth/src/channels/http/server/challenge.js';
+import { pathAt } from '../../libs/auth/src/integrations/http/client/target-url.js';
+import { BrowserCookies } from '../../libs/auth/src/integrations/http/login/browser-cookies.js';
+import { readLoginRequest } from '../../libs/auth/src/integrations/http/login/login-request.js';
+import { challengesFor } from '../../libs/auth/src/integrations/http/server/challenge.js';
 import {
   takeTokensOff,
   tokensTakenFrom,
-} from '../../libs/auth/src/channels/http/server/token-from.js';
+} from '../../libs/auth/src/integrations/http/server/token-from.js';
 import { traceFrom } from '../../libs/auth/src/telemetry/trace.js';
 import { byte, headerText, madeOf, pathAround } from '../support/hostile-text.js';
 import { holds, unlessRefused } from '../support/properties.js';

@@ -1,7 +1,7 @@
 export { AuthError, type AuthErrorCode, type AuthErrorOptions } from './errors/auth.error.js';
 export { AuthHealth } from './auth-health.js';
-export type { AuthAsyncOptions, AuthOptionsFactory } from './nest/async-options.js';
-export { AuthModule } from './nest/auth.module.js';
+export type { AuthAsyncOptions, AuthOptionsFactory } from './module/async-options.js';
+export { AuthModule } from './module/auth.module.js';
 export { CallerGuard } from './nest/caller.guard.js';
 export type { AuthOptions } from './auth.options.js';
 export { CallerContext } from './caller/caller-context.js';
@@ -20,15 +20,15 @@ export {
   Scopes,
   StepUp,
 } from './nest/decorators.js';
-export { getTargetToken, InjectTarget } from './nest/target-http.js';
+export { getTargetToken, InjectTarget } from './integrations/http/target-http.js';
 export type { OutgoingCall } from './outbound/credential.js';
 export type { CredentialType, CustomCredential } from './outbound/credentials/context.js';
 export type { CredentialOptions } from './outbound/target.js';
-export { Targets } from './channels/targets.js';
+export { Targets } from './module/targets.js';
 export { AuthEvents, type AuthEvent } from './telemetry/auth-events.js';
 export type { VerifyPassword } from './inbound/authenticators/basic.js';
 export type { CallerChanges, Enrich } from './inbound/enrich.js';
 export { Revocations } from './revocation/revocations.js';
 export { Sessions } from './session/sessions.js';
 export type { Store } from './store/store.js';
-export { Receiver, type Received } from './channels/receiver.js';
+export { Receiver, type Received } from './integrations/receiver/receiver.js';

@@ -1,7 +1,7 @@
 import type { Caller } from '@baton/auth';
 import { Cancellation } from '@baton/auth/private/base';
 import type { Target } from '@baton/auth/private/doctor';
-import { boundScope, type Credential, type HttpTarget } from '@baton/auth/private/proxy';
+import { boundZone, type Credential, type HttpTarget } from '@baton/auth/private/proxy';
 import { examine, type Finding, type Outcome } from './finding.js';
 
 /** Any answer will do, as this goes out with no credential. */
@@ -14,7 +14,7 @@ export async function reach(target: HttpTarget | undefined): Promise<Outcome> {
     headers: [],
     body: undefined,
     credentials: [],
-    scope: undefined,
+    zone: undefined,
     cancellation: new Cancellation(),
   });
   reply.discard();
@@ -31,14 +31,14 @@ export function checkCredential(
   caller: Caller | undefined,
 ): Promise<Finding> {
   return examine(label, async () => {
-    const scope = boundScope(caller && { caller });
+    const zone = boundZone(caller && { caller });
     const results = await Promise.allSettled(
       credentials.map(async (one) =>
         target.headersFor({
           method: 'GET',
           url: target.settings.url ?? '',
           credentials: [one],
-          scope,
+          zone,
         }),
       ),
     );

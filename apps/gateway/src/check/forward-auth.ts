@@ -1,6 +1,6 @@
 import { andThen, isThenable, type MaybePromise } from '@baton/auth/private/base';
-import { atEndOfTurn, boundScope, spanRequest } from '@baton/auth/private/proxy';
-import { AuthRuntime, callOf, containRequest, scopes } from '@baton/auth/private/server';
+import { atEndOfTurn, boundZone, spanRequest } from '@baton/auth/private/proxy';
+import { AuthRuntime, callOf, containRequest, zones } from '@baton/auth/private/server';
 import {
   refusalFor,
   type RequestHandler,
@@ -20,13 +20,13 @@ export class ForwardAuth implements RequestHandler {
   ) {}
 
   handle(request: ServedRequest, reply: ServedReply): void {
-    const { scope } = callOf(request);
+    const { zone } = callOf(request);
     const fail = (error: unknown): void =>
       void containRequest(reply.raw, () =>
         this.auth.errors.answer(refusalFor(error), request, reply),
       );
-    spanRequest(scope.trace, reply.raw);
-    scopes.run(scope, () => {
+    spanRequest(zone.trace, reply.raw);
+    zones.run(zone, () => {
       try {
         const judging = this.#judge(request, reply);
         if (isThenable(judging)) judging.catch(fail);
@@ -54,7 +54,7 @@ function allow(
     method: request.method,
     path: targetUrl,
     credentials: route.credentials,
-    scope: boundScope(callOf(request).scope),
+    zone: boundZone(callOf(request).zone),
   };
   return andThen(route.target.headersForOthers(call), ({ headers }) => {
     // Not through `reply`, which would add a credential to the answer to a failure too.

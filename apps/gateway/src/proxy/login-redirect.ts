@@ -49,7 +49,7 @@ export function sendToLogin(
   if (!(refusal instanceof AuthError) || !NO_SESSION.includes(refusal.code)) return false;
   reply.header('location', loginUrl(siteOf(request), routed));
   reply.header('cache-control', 'no-store');
-  reply.header('x-request-id', callOf(request).scope.trace.requestId);
+  reply.header('x-request-id', callOf(request).zone.trace.requestId);
   reply.status(302);
   reply.send();
   return true;

@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { HOP_BY_HOP, namedByConnection } from '@baton/auth/private/base';
-import type { IncomingScope, Reply } from '@baton/auth/private/proxy';
+import type { IncomingZone, Reply } from '@baton/auth/private/proxy';
 import { contained } from '@baton/auth/private/server';
 import type { ServedReply } from '@baton/service';
 import { tunnel } from './upgrades.js';
@@ -11,7 +11,7 @@ const SMALL_BYTES = 2048;
 function headersOf(
   { headers }: Reply,
   own: OutgoingHttpHeaders,
-  { trace }: IncomingScope,
+  { trace }: IncomingZone,
 ): OutgoingHttpHeaders {
   const perHop = namedByConnection(headers.connection);
   const passed: OutgoingHttpHeaders = {};
@@ -43,11 +43,11 @@ export function cutOff(response: ServerResponse): void {
 export function passReply(
   answer: Reply,
   reply: ServedReply,
-  scope: IncomingScope,
+  zone: IncomingZone,
   onCut: (error: Error) => void,
 ): void {
   const response = reply.raw;
-  const headers = headersOf(answer, reply.getHeaders(), scope);
+  const headers = headersOf(answer, reply.getHeaders(), zone);
   reply.hijack?.();
   if (answer.socket) return tunnel(response, answer.socket, headers);
   response.writeHead(answer.status, headers);

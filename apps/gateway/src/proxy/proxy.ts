@@ -4,14 +4,14 @@ import { isThenable, type Cancellation } from '@baton/auth/private/base';
 import {
   atEndOfTurn,
   auditRefusal,
-  boundScope,
+  boundZone,
   hangUpOf,
   spanRequest,
   type Body,
   type IncomingCall,
   type Reply,
 } from '@baton/auth/private/proxy';
-import { AuthRuntime, callOf, containRequest, scopes } from '@baton/auth/private/server';
+import { AuthRuntime, callOf, containRequest, zones } from '@baton/auth/private/server';
 import {
   refusalFor,
   type RequestHandler,
@@ -82,7 +82,7 @@ class ProxiedRequest {
       body,
       upgrade: isHandshake(request.raw) ? 'websocket' : undefined,
       credentials: route.credentials,
-      scope: boundScope(this.call.scope),
+      zone: boundZone(this.call.zone),
       cancellation: this.#cancellation,
     });
   }
@@ -92,7 +92,7 @@ class ProxiedRequest {
     try {
       if (routed.route.settings.rewriteReplies)
         rewriteReply(answer.headers, routed, this.request, auth.settings.publicUrl);
-      passReply(answer, this.reply, call.scope, (error) =>
+      passReply(answer, this.reply, call.zone, (error) =>
         auditRefusal(auth.events, call, refusalFor(error)),
       );
       watch.reply(answer);
@@ -120,10 +120,10 @@ export class Proxy implements RequestHandler {
 
   handle(request: ServedRequest, reply: ServedReply): void {
     const proxied = new ProxiedRequest(this.auth, request, reply);
-    const { scope } = proxied.call;
-    spanRequest(scope.trace, reply.raw);
+    const { zone } = proxied.call;
+    spanRequest(zone.trace, reply.raw);
     // It keeps every async context of this request, such as OpenTelemetry's active span.
-    const context = scopes.run(scope, () => new AsyncResource('baton.proxy'));
+    const context = zones.run(zone, () => new AsyncResource('baton.proxy'));
     atEndOfTurn(() => context.runInAsyncScope(() => proxied.forward(this.current)));
   }
 }

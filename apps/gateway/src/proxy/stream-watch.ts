@@ -43,7 +43,7 @@ export class StreamWatch {
 
   /** Watches from `delay` on, until the response closes. Returns the way to stop sooner. */
   #watch(stream: Stream, delay: number): (() => void) | undefined {
-    const { caller } = this.call.scope;
+    const { caller } = this.call.zone;
     if (!caller) return undefined;
     let watch: CallerWatch | undefined;
     const start = (): void => (watch = this.#watchOf(caller, stream)).start();
@@ -59,7 +59,7 @@ export class StreamWatch {
   }
 
   #watchOf(caller: Caller, stream: Stream): CallerWatch {
-    const { trace } = this.call.scope;
+    const { trace } = this.call.zone;
     const end = this.#orCut((cause: AuthError) => this.#end(stream, cause));
     return watchOfStream(watchPartsOf(this.auth), { caller, trace }, end, this.endWithToken);
   }

@@ -1,12 +1,12 @@
 import { runIn } from './run-in.js';
-import { boundScope, type Scope } from './scope.js';
+import { boundZone, type Zone } from './zone.js';
 
-const binders = new WeakMap<object, (scope: Scope) => object>();
+const binders = new WeakMap<object, (zone: Zone) => object>();
 
-/** Registers how a target's client gives one like itself that always sends for `scope`. */
+/** Registers how a target's client gives one like itself that always sends for `zone`. */
 export function bindable<Client extends object>(
   client: Client,
-  boundTo: (scope: Scope) => Client,
+  boundTo: (zone: Zone) => Client,
 ): Client {
   binders.set(client, boundTo);
   return client;
@@ -17,23 +17,20 @@ export function fixed<Client extends object>(client: Client): Client {
   return bindable(client, () => client);
 }
 
-/** A function or an object like `subject`, which acts for `scope` whoever calls it. */
-export function bindTo<Subject extends object>(
-  scope: Scope | undefined,
-  subject: Subject,
-): Subject {
+/** A function or an object like `subject`, which acts for `zone` whoever calls it. */
+export function bindTo<Subject extends object>(zone: Zone | undefined, subject: Subject): Subject {
   const boundTo = binders.get(subject);
-  if (boundTo) return fixed(boundTo(boundScope(scope)) as Subject);
+  if (boundTo) return fixed(boundTo(boundZone(zone)) as Subject);
   const bound: Subject = new Proxy(subject, {
     apply: (target, self, args): unknown =>
-      runIn(scope, (): unknown => Reflect.apply(target as () => unknown, self, args)),
+      runIn(zone, (): unknown => Reflect.apply(target as () => unknown, self, args)),
     get(target, key): unknown {
       const member: unknown = Reflect.get(target, key);
       // `call` and `apply` have to reach the trap above.
       if (typeof member !== 'function' || typeof target === 'function' || key === 'constructor')
         return member;
       return (...args: unknown[]): unknown => {
-        const result = runIn(scope, (): unknown => Reflect.apply(member, target, args));
+        const result = runIn(zone, (): unknown => Reflect.apply(member, target, args));
         return result === target ? bound : result;
       };
     },

@@ -2,13 +2,13 @@ import { textOf } from '../base/json.js';
 import { bindTo } from './bind.js';
 import { checkNames, isCaller, type Caller } from './caller.js';
 import { runIn } from './run-in.js';
-import { scopes } from './scope.js';
+import { zones } from './zone.js';
 
 /** The caller of the running request or job, wherever the code is. */
 export class CallerContext {
   /** Nothing in an anonymous request, outside any request, and inside `runAsService`. */
   get current(): Caller | undefined {
-    return scopes.getStore()?.caller;
+    return zones.getStore()?.caller;
   }
 
   /** Calls made by `work` go out for `caller`. */
@@ -19,12 +19,12 @@ export class CallerContext {
       if (!textOf(copy.subject)) throw new TypeError('The caller of runAs has no subject');
       checkNames('The caller of runAs', copy);
     }
-    return runIn({ caller, trace: scopes.getStore()?.trace }, work);
+    return runIn({ caller, trace: zones.getStore()?.trace }, work);
   }
 
   /** Calls made by `work` carry this service's own token, if their credential names a `client`. */
   runAsService<T>(work: () => T): T {
-    return runIn({ asService: true, trace: scopes.getStore()?.trace }, work);
+    return runIn({ asService: true, trace: zones.getStore()?.trace }, work);
   }
 
   /**
@@ -34,6 +34,6 @@ export class CallerContext {
   bind<T extends object>(subject: T): T {
     if (Object(subject) !== subject)
       throw new TypeError("bind takes a function, or a target's client");
-    return bindTo(scopes.getStore(), subject);
+    return bindTo(zones.getStore(), subject);
   }
 }

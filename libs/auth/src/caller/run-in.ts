@@ -3,21 +3,21 @@ import { isObservable, Observable } from 'rxjs';
 import { isObject } from '../base/json.js';
 import { isThenable } from '../base/maybe-promise.js';
 import { facade } from '../base/overlay.js';
-import { hearInOwnScope, observerIn } from './listening.js';
-import { ChosenScope, scopes, type Scope } from './scope.js';
+import { hearInOwnZone, observerIn } from './listening.js';
+import { ChosenZone, zones, type Zone } from './zone.js';
 
 /**
  * Runs `work` for whomever `source` stands for. An observable, a generator or a query builder that
- * it returns does its work later, so the scope covers that too.
+ * it returns does its work later, so the zone covers that too.
  */
-export function runIn<T>(source: Scope | undefined, work: () => T): T {
-  hearInOwnScope();
+export function runIn<T>(source: Zone | undefined, work: () => T): T {
+  hearInOwnZone();
   const life = { isOver: false };
-  const scope = new ChosenScope(source, life);
+  const zone = new ChosenZone(source, life);
   const covered = <Result>(result: Result): Result => {
-    if (isObservable(result)) return subscribedIn(scope, result) as Result;
-    if (isIterator(result)) return iteratedIn(scope, result);
-    if (isAsyncIterable(result)) return iterableIn(scope, result);
+    if (isObservable(result)) return subscribedIn(zone, result) as Result;
+    if (isIterator(result)) return iteratedIn(zone, result);
+    if (isAsyncIterable(result)) return iterableIn(zone, result);
     life.isOver = true;
     return result;
   };
@@ -27,13 +27,13 @@ export function runIn<T>(source: Scope | undefined, work: () => T): T {
   };
   let result: T;
   try {
-    result = scopes.run(scope, work);
+    result = zones.run(zone, work);
   } catch (error) {
     return failed(error);
   }
   if (!isThenable(result)) return covered(result);
   const settled = (): Promise<unknown> =>
-    scopes.run(scope, async () => await result).then(covered, failed);
+    zones.run(zone, async () => await result).then(covered, failed);
   if (types.isPromise(result)) return settled() as T;
   // A query builder starts when it is awaited, and can be added to until then.
   const awaiting: Omit<Promise<unknown>, typeof Symbol.toStringTag> = {
@@ -44,11 +44,11 @@ export function runIn<T>(source: Scope | undefined, work: () => T): T {
   return facade(result, awaiting);
 }
 
-function subscribedIn<T>(scope: Scope, source: Observable<T>): Observable<T> {
+function subscribedIn<T>(zone: Zone, source: Observable<T>): Observable<T> {
   return new Observable((subscriber) => {
-    // What follows in the pipe belongs to the subscriber, and must not inherit the scope.
-    const outer = scopes.getStore();
-    return scopes.run(scope, () => source.subscribe(observerIn(outer, subscriber)));
+    // What follows in the pipe belongs to the subscriber, and must not inherit the zone.
+    const outer = zones.getStore();
+    return zones.run(zone, () => source.subscribe(observerIn(outer, subscriber)));
   });
 }
 
@@ -72,22 +72,22 @@ function isAsyncIterable(value: unknown): value is AsyncSource {
   );
 }
 
-function iterableIn<Source extends AsyncSource>(scope: Scope, source: Source): Source {
+function iterableIn<Source extends AsyncSource>(zone: Zone, source: Source): Source {
   const iterate = (): object =>
     iteratedIn(
-      scope,
-      scopes.run(scope, () => source[Symbol.asyncIterator]()),
+      zone,
+      zones.run(zone, () => source[Symbol.asyncIterator]()),
     );
   return facade(source, { [Symbol.asyncIterator]: iterate });
 }
 
-function iteratedIn<Source extends object>(scope: Scope, source: Source): Source {
+function iteratedIn<Source extends object>(zone: Zone, source: Source): Source {
   const steps = ['next', 'return', 'throw'].flatMap((name) => {
     const step: unknown = Reflect.get(source, name);
     if (typeof step !== 'function') return [];
-    const inScope = (...values: unknown[]): unknown =>
-      scopes.run(scope, (): unknown => Reflect.apply(step, source, values));
-    return [[name, inScope] as const];
+    const inZone = (...values: unknown[]): unknown =>
+      zones.run(zone, (): unknown => Reflect.apply(step, source, values));
+    return [[name, inZone] as const];
   });
   return facade(source, Object.fromEntries(steps));
 }

@@ -1,6 +1,6 @@
 import { isObject } from '../base/json.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
-import type { IncomingScope } from '../caller/scope.js';
+import type { IncomingZone } from '../caller/zone.js';
 import { credentialIn } from '../inbound/authenticators/authenticator.js';
 import type { Identity, IncomingCall } from '../inbound/incoming-call.js';
 import { isSeal, type ReceivedContent } from '../signing/seal.js';
@@ -46,7 +46,7 @@ export function faultOf(authorization: unknown): string | undefined {
 
 /** A call whose credential and trace ids came in its transport's headers. */
 export class MetadataCall implements IncomingCall {
-  readonly scope: IncomingScope;
+  readonly zone: IncomingZone;
   readonly authorization: string | undefined;
   readonly malformed: string | undefined;
   readonly request = undefined;
@@ -62,7 +62,7 @@ export class MetadataCall implements IncomingCall {
     readonly content: () => ReceivedContent | undefined = () => undefined,
   ) {
     const { authorization } = metadata;
-    this.scope = { caller: undefined, trace: traceFrom(metadata) };
+    this.zone = { caller: undefined, trace: traceFrom(metadata) };
     this.malformed = authorization === undefined ? undefined : faultOf(authorization);
     this.authorization = this.malformed ? undefined : (authorization as string | undefined);
   }

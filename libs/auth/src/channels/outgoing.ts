@@ -4,7 +4,7 @@ import { isObject, textOf } from '../base/json.js';
 import { andThen, isThenable } from '../base/maybe-promise.js';
 import { reasonOf } from '../base/reason.js';
 import { bindable, fixed } from '../caller/bind.js';
-import { scopes, type Scope } from '../caller/scope.js';
+import { zones, type Zone } from '../caller/zone.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { CredentialHeaders, HeaderValues } from '../outbound/credential.js';
 import type { Target } from '../outbound/target.js';
@@ -16,11 +16,11 @@ import { answerForStatus, answers, isAsCaller } from './refusal.js';
 export interface Sender {
   readonly target: Target;
   /** Nothing for a client that sends for whoever calls it. */
-  readonly scope?: Scope;
+  readonly zone?: Zone;
 }
 
-export function scopeOfCall({ target, scope }: Sender): Scope | undefined {
-  return scope ?? target.ambientScope();
+export function zoneOfCall({ target, zone }: Sender): Zone | undefined {
+  return zone ?? target.ambientZone();
 }
 
 /** The client that `make` gives for this sender, which `CallerContext.bind` can make anew. */
@@ -28,18 +28,18 @@ export function clientFor<Client extends object>(
   sender: Sender,
   make: (sender: Sender) => Client,
 ): Client {
-  if (sender.scope) return fixed(make(sender));
-  return bindable(make(sender), (scope) => make({ ...sender, scope }));
+  if (sender.zone) return fixed(make(sender));
+  return bindable(make(sender), (zone) => make({ ...sender, zone }));
 }
 
 /** The headers that go beside the credential: trace ids and the target's own. */
 export function commonHeaders(
   { settings }: Target,
-  scope: Scope | undefined,
+  zone: Zone | undefined,
   span?: Span,
 ): Record<string, string> {
   const headers: Record<string, string> = {};
-  const trace = scope?.trace;
+  const trace = zone?.trace;
   if (trace) headers['x-request-id'] = trace.requestId;
   const traceparent = span ? traceparentOf(span) : trace?.traceparent;
   if (traceparent) headers.traceparent = traceparent;
@@ -79,15 +79,15 @@ function isConnectionFailure(error: unknown): error is object {
 
 /**
  * Sends a call for whoever subscribes, and once more if its token is refused and can be renewed.
- * Replies arrive on a shared connection, so each is put back into the subscriber's scope.
+ * Replies arrive on a shared connection, so each is put back into the subscriber's zone.
  */
 export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): Observable<Reply> {
   const { target } = sender;
   return new Observable((subscriber) => {
-    const [outer, scope] = [scopes.getStore(), scopeOfCall(sender)];
-    const pending = { method: call.method, url: call.path, credentials: target.credentials, scope };
+    const [outer, zone] = [zones.getStore(), zoneOfCall(sender)];
+    const pending = { method: call.method, url: call.path, credentials: target.credentials, zone };
     const span = isTracing()
-      ? spanCall(`${call.method} ${target.name}`, scope?.trace, {
+      ? spanCall(`${call.method} ${target.name}`, zone?.trace, {
           'baton.target': target.name,
         })
       : undefined;
@@ -106,32 +106,32 @@ export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): 
           error,
           new AuthError('target_unreachable', `${target.name}: ${reasonOf(error)}`),
         );
-      scopes.run(outer, () => subscriber.error(error));
+      zones.run(outer, () => subscriber.error(error));
     };
     const send = ({ headers, renew }: CredentialHeaders, isFirst: boolean): void => {
       if (running.closed) return;
       const replies = call.send({
-        common: commonHeaders(target, scope, span),
+        common: commonHeaders(target, zone, span),
         credential: headers,
       });
       const observer = {
         next(reply: Reply): void {
           outcome = 200;
           clearTimeout(timer);
-          scopes.run(outer, () => subscriber.next(reply));
+          zones.run(outer, () => subscriber.next(reply));
         },
         error(error: unknown): void {
           const renewed = isFirst && outcome !== 200 && call.statusOf(error) === 401 && renew?.();
-          if (renewed && call.repeatable) scopes.run(outer, attempt, false);
+          if (renewed && call.repeatable) zones.run(outer, attempt, false);
           else fail(error);
         },
         complete(): void {
           outcome = 200;
-          scopes.run(outer, () => subscriber.complete());
+          zones.run(outer, () => subscriber.complete());
         },
       };
-      // A connection that is opened now must not keep this caller's scope for good.
-      running.add(scopes.run(undefined, () => replies.subscribe(observer)));
+      // A connection that is opened now must not keep this caller's zone for good.
+      running.add(zones.run(undefined, () => replies.subscribe(observer)));
     };
     const attempt = (isFirst: boolean): void => {
       try {

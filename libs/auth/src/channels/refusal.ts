@@ -1,4 +1,4 @@
-import { originOf } from '../caller/scope.js';
+import { originOf } from '../caller/zone.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { PendingCall } from '../outbound/target.js';
 
@@ -32,8 +32,8 @@ export const answers = new WeakMap<object, AuthError>();
 
 /** Whether a target that refuses this call is judging the caller rather than this service. */
 export function isAsCaller({
-  scope,
+  zone,
   credentials,
-}: Pick<PendingCall, 'scope' | 'credentials'>): boolean {
-  return originOf(scope) === 'request' && credentials.some(({ forCaller }) => forCaller);
+}: Pick<PendingCall, 'zone' | 'credentials'>): boolean {
+  return originOf(zone) === 'request' && credentials.some(({ forCaller }) => forCaller);
 }

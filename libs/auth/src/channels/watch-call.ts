@@ -1,9 +1,9 @@
 import type { Caller } from '../caller/caller.js';
-import { scopes } from '../caller/scope.js';
+import { zones } from '../caller/zone.js';
 import type { AuthError } from '../errors/auth.error.js';
 import { CallerWatch, type WatchParts } from '../revocation/caller-watch.js';
 import type { Trace } from '../telemetry/trace.js';
-import { checkSuccession } from './sockets/succession.js';
+import { checkSuccession } from './succession.js';
 
 /** Watches the caller of a stream. Its session may be refreshed, but not turn into another caller. */
 export function watchOfStream(
@@ -13,7 +13,7 @@ export function watchOfStream(
   endWithToken: boolean,
 ): CallerWatch {
   const callerOfSession = async (id: string): Promise<Caller> => {
-    const caller = await scopes.run({ trace }, parts.callerOfSession, id);
+    const caller = await zones.run({ trace }, parts.callerOfSession, id);
     checkSuccession(first, caller);
     return caller;
   };

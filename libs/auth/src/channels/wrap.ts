@@ -1,9 +1,9 @@
 import { isObject } from '../base/json.js';
-import { wrapGrpc, type GrpcClient } from './grpc/wrap-grpc.js';
-import { isFlowProducer, isQueue } from './jobs/bullmq.js';
-import { wrapFlows, wrapQueue } from './jobs/wrap-queue.js';
-import type { Client } from './messages/client.js';
-import { wrapClient } from './messages/wrap-client.js';
+import { wrapGrpc, type GrpcClient } from '../integrations/microservices/grpc/wrap-grpc.js';
+import { isFlowProducer, isQueue } from '../integrations/bullmq/bullmq.js';
+import { wrapFlows, wrapQueue } from '../integrations/bullmq/wrap-queue.js';
+import type { Client } from '../integrations/microservices/messages/client.js';
+import { wrapClient } from '../integrations/microservices/messages/wrap-client.js';
 import { clientFor, type Sender } from './outgoing.js';
 
 /** Picks the channel by the kind of client. Throws for one that could not carry the credential. */

@@ -74,7 +74,7 @@ export class Gate {
     );
   }
 
-  /** Puts the caller into the call's scope, or throws. Every rule must hold. */
+  /** Puts the caller into the call's zone, or throws. Every rule must hold. */
   admit(call: IncomingCall, rules: readonly AccessRule[]): MaybePromise<Caller | undefined> {
     return andThen(this.identify(call, this.authenticatorsFor(rules)), (identity) =>
       this.judge(call, rules, identity),
@@ -127,10 +127,7 @@ export class Gate {
 
   /** Asks `callerFrom`, unless another handler of the call has had its answer. */
   askApplication(call: IncomingCall, identity: Identity): MaybePromise<Identity> {
-    return this.#orElse(
-      identity,
-      () => call.scope.caller ?? this.authenticators.callerFrom?.(call),
-    );
+    return this.#orElse(identity, () => call.zone.caller ?? this.authenticators.callerFrom?.(call));
   }
 
   /** Applies rules to whoever was found. */
@@ -139,7 +136,7 @@ export class Gate {
     rules: readonly AccessRule[],
     { caller, failure }: Identity,
   ): Caller | undefined {
-    if (caller) call.scope.caller = caller;
+    if (caller) call.zone.caller = caller;
     call.rules = rules;
     try {
       if (failure !== undefined && (!(failure instanceof AuthError) || failure instanceof Conflict))
@@ -159,7 +156,7 @@ export class Gate {
     const first = attempt(() => andThen(this.untilStarted(), () => this.#find(call, names, 0)));
     return andThen(first, (identity) => {
       if (identity.caller) return identity;
-      call.scope.unverifiedToken = credentialIn(call, 'bearer') !== undefined;
+      call.zone.unverifiedToken = credentialIn(call, 'bearer') !== undefined;
       if (!(identity.failure instanceof UnclaimedToken)) return identity;
       const own = names.filter((name) => this.authenticators.own.has(name));
       return this.#orElse(identity, () => this.#find(call, own, 0));

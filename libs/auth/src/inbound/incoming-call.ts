@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { auditFieldsOf } from '../caller/caller-key.js';
 import type { Caller } from '../caller/caller.js';
-import type { IncomingScope } from '../caller/scope.js';
+import type { IncomingZone } from '../caller/zone.js';
 import type { AuthError } from '../errors/auth.error.js';
 import type { ReceivedContent } from '../signing/seal.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
@@ -24,7 +24,7 @@ export interface TakenToken {
 
 /** What arrived on any channel, as the gate sees it. */
 export interface IncomingCall {
-  readonly scope: IncomingScope;
+  readonly zone: IncomingZone;
   /** Its credential, in the form of an `Authorization` header. */
   readonly authorization: string | undefined;
   /** Why what came in the credential's place cannot be one. */
@@ -61,9 +61,9 @@ export function auditRefusal(events: AuthEvents, call: IncomingCall, error: Auth
   call.audited = true;
   events.emit({
     type: 'request.refused',
-    requestId: call.scope.trace.requestId,
+    requestId: call.zone.trace.requestId,
     ...call.describe(),
-    ...auditFieldsOf(call.scope.caller),
+    ...auditFieldsOf(call.zone.caller),
     status: error.getStatus(),
     code: error.code,
     reason: error.reason,

@@ -1,5 +1,5 @@
 import { ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
-import { scopes } from '../caller/scope.js';
+import { zones } from '../caller/zone.js';
 import { currentCaller } from './decorators.js';
 
 type Method = (...args: unknown[]) => unknown;
@@ -22,7 +22,7 @@ export function withCaller(method: Method, positions: readonly number[]): Method
   const filled: Method = (...args) => {
     for (const position of positions) {
       args.length = Math.max(args.length, position);
-      args.splice(position, 0, scopes.getStore()?.caller);
+      args.splice(position, 0, zones.getStore()?.caller);
     }
     return method(...args);
   };

@@ -8,17 +8,22 @@ import {
 import { ApplicationConfig } from '@nestjs/core';
 import { isObservable, Observable } from 'rxjs';
 import { AuthRuntime } from '../auth.runtime.js';
-import { scopes } from '../caller/scope.js';
-import { isStreamCall } from '../channels/grpc/grpc-call.js';
-import { TargetAnswerError } from '../channels/http/axios/target-answer.error.js';
-import { MessageCall } from '../channels/messages/arrival.js';
+import { zones } from '../caller/zone.js';
+import { isStreamCall } from '../integrations/microservices/grpc/grpc-call.js';
+import { TargetAnswerError } from '../integrations/http/axios/target-answer.error.js';
+import { MessageCall } from '../integrations/microservices/messages/arrival.js';
 import { answers, refusalOf } from '../channels/refusal.js';
 import { auditRefusal, type IncomingCall } from '../inbound/incoming-call.js';
 import { CAUGHT_TYPES, enhancersOf, FILTERS } from './enhancers.js';
 import { incomingOf, isMessage } from './incoming.js';
 import { refuseIfUnchecked } from './last.guard.js';
 import { MessageError } from './message.filter.js';
-import { answerTo, isRefusal, prepareForFilters, RefusalFilter } from './refusal.filter.js';
+import {
+  answerTo,
+  isRefusal,
+  prepareForFilters,
+  RefusalFilter,
+} from '../integrations/http/refusal.filter.js';
 import { Streams } from './streams.js';
 import { asTransportException } from './transport-exceptions.js';
 
@@ -53,7 +58,7 @@ function leave(call: IncomingCall, hasFailed: boolean): void {
 const ENTERED = Symbol('baton.entered');
 
 /**
- * The outermost interceptor. It puts a handler into its call's scope: middleware that resumes from a
+ * The outermost interceptor. It puts a handler into its call's zone: middleware that resumes from a
  * shared callback, such as a connection pool's, can leave it in none or in another's. And it hands
  * Baton's errors to the filters as `HttpException`s.
  */
@@ -76,15 +81,15 @@ export class CallerInterceptor implements NestInterceptor {
     if (context[ENTERED]) return next.handle();
     context[ENTERED] = true;
     refuseIfUnchecked(context);
-    return this.#inScope(() => next.handle(), context, this.#enter(context));
+    return this.#inZone(() => next.handle(), context, this.#enter(context));
   }
 
   /** The same around a handler that has no other interceptor. Its result stays what it is. */
   around(context: ExecutionContext, handler: () => Promise<unknown>): Promise<unknown> {
     const call = this.#enter(context);
-    return this.#streams.watchedResult(scopes.run(call.scope, handler), context, call).then(
+    return this.#streams.watchedResult(zones.run(call.zone, handler), context, call).then(
       (result) => {
-        if (isObservable(result)) return this.#inScope(() => result, context, call);
+        if (isObservable(result)) return this.#inZone(() => result, context, call);
         leave(call, false);
         return result;
       },
@@ -97,35 +102,35 @@ export class CallerInterceptor implements NestInterceptor {
 
   #enter(context: ExecutionContext): IncomingCall {
     const call = incomingOf(context);
-    if (call instanceof MessageCall) call.scope.life = call.life;
+    if (call instanceof MessageCall) call.zone.life = call.life;
     this.#streams.watchStreamCall(context, call);
     return call;
   }
 
   /**
-   * Subscribed to in the scope too: an observable that the handler returns does its work then. Its
-   * error reaches the filters in the scope, whoever raised it.
+   * Subscribed to in the zone too: an observable that the handler returns does its work then. Its
+   * error reaches the filters in the zone, whoever raised it.
    */
-  #inScope(
+  #inZone(
     source: () => Observable<unknown>,
     context: ExecutionContext,
     call: IncomingCall,
   ): Observable<unknown> {
     return new Observable((subscriber) => {
       let hasFailed = false;
-      const replies = scopes.run(call.scope, () =>
+      const replies = zones.run(call.zone, () =>
         this.#streams.watched(source(), context, call).subscribe({
           next: (value) => subscriber.next(value),
           error: (thrown: unknown) => {
             hasFailed = true;
-            scopes.run(call.scope, () => subscriber.error(this.#forFilters(thrown, context, call)));
+            zones.run(call.zone, () => subscriber.error(this.#forFilters(thrown, context, call)));
           },
           complete: () => subscriber.complete(),
         }),
       );
       return () => {
-        // A client's leaving is told outside any scope, where `finalize` would call as the service.
-        scopes.run(call.scope, () => replies.unsubscribe());
+        // A client's leaving is told outside any zone, where `finalize` would call as the service.
+        zones.run(call.zone, () => replies.unsubscribe());
         leave(call, hasFailed);
       };
     });
@@ -149,7 +154,7 @@ export class CallerInterceptor implements NestInterceptor {
     auditRefusal(this.runtime.events, call, error);
     // Before 12.1, an error that reaches Nest from a `@GrpcStreamCall` ends the process.
     if (isStreamCall(context.getArgs<unknown[]>())) return new MessageError(error, call);
-    const refusal = refusalOf(error, call.scope.trace.requestId);
+    const refusal = refusalOf(error, call.zone.trace.requestId);
     const exception = asTransportException(refusal, error, context);
     // With no filter, Nest answers a message as Baton would, but tells a socket less.
     return exception && (context.getType() === 'rpc' || own.some((one) => catches(one, exception)))

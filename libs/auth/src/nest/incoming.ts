@@ -1,14 +1,14 @@
 import { EventEmitter } from 'node:events';
 import type { ExecutionContext } from '@nestjs/common';
 import type { Caller } from '../caller/caller.js';
-import { scopes } from '../caller/scope.js';
-import { grpcCall, grpcMetadataIn } from '../channels/grpc/grpc-call.js';
-import { callOf } from '../channels/http/server/http-call.js';
-import { arrivalOf } from '../channels/messages/arrival.js';
+import { zones } from '../caller/zone.js';
+import { grpcCall, grpcMetadataIn } from '../integrations/microservices/grpc/grpc-call.js';
+import { callOf } from '../integrations/http/server/http-call.js';
+import { arrivalOf } from '../integrations/microservices/messages/arrival.js';
 import { MetadataCall } from '../channels/metadata-call.js';
-import { connectionOf } from '../channels/sockets/connection.js';
-import { operationOf, runningOperation } from '../channels/sockets/graphql-ws.js';
-import type { SocketCall } from '../channels/sockets/socket-call.js';
+import { connectionOf } from '../integrations/websockets/connection.js';
+import { operationOf, runningOperation } from '../integrations/graphql/graphql-ws.js';
+import type { SocketCall } from '../integrations/websockets/socket-call.js';
 import type { InboundRequest } from '../inbound/http/request.js';
 import type { IncomingCall } from '../inbound/incoming-call.js';
 
@@ -66,9 +66,9 @@ export function incomingOf(context: ExecutionContext): IncomingCall {
   return (context.getArgs<unknown[] & { [CALL]?: IncomingCall }>()[CALL] ??= callIn(context));
 }
 
-/** A parameter decorator gets other arguments than the guard, but runs in the handler's scope. */
+/** A parameter decorator gets other arguments than the guard, but runs in the handler's zone. */
 export function callerOf(context: ExecutionContext): Caller | undefined {
   const request = requestOf(context);
   const call = socketOperationOf(context, request) ?? (request && callOf(request));
-  return (call ? call.scope : scopes.getStore())?.caller;
+  return (call ? call.zone : zones.getStore())?.caller;
 }

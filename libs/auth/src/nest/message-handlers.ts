@@ -13,7 +13,7 @@ import { attach, FILTERS, GUARDS, INTERCEPTORS } from './enhancers.js';
 import { GlobalGuard } from './global.guard.js';
 import { isAlsoHttp, scanClasses } from './handlers.js';
 import { isMessage } from './incoming.js';
-import { runLoneInterceptorDirectly } from './lone-interceptor.js';
+import { runLoneInterceptorDirectly } from '../integrations/microservices/lone-interceptor.js';
 import { MessageFilter, WideMessageFilter } from './message.filter.js';
 import { loadTransportPackages } from './transport-packages.js';
 

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { throwError, type Observable } from 'rxjs';
-import { failGrpcCall, grpcMetadataIn } from '../channels/grpc/grpc-call.js';
-import { MessageCall } from '../channels/messages/arrival.js';
-import { refuseMessage } from '../channels/messages/refuse-message.js';
+import { failGrpcCall, grpcMetadataIn } from '../integrations/microservices/grpc/grpc-call.js';
+import { MessageCall } from '../integrations/microservices/messages/arrival.js';
+import { refuseMessage } from '../integrations/microservices/messages/refuse-message.js';
 import { refusalOf, type Refusal } from '../channels/refusal.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { IncomingCall } from '../inbound/incoming-call.js';
@@ -19,7 +19,7 @@ export class MessageError extends AuthError {
 
   constructor(error: AuthError, call: IncomingCall) {
     super(error.code, error.reason, { status: error.getStatus(), detail: error.message });
-    this.requestId = call.scope.trace.requestId;
+    this.requestId = call.zone.trace.requestId;
     this.#call = call;
   }
 
@@ -51,7 +51,7 @@ function tellSocket([client, , ack]: unknown[], refusal: Refusal): void {
 export class MessageFilter implements ExceptionFilter {
   catch(error: AuthError, host: ArgumentsHost): Observable<unknown> | undefined {
     const call = MessageError.callOf(error);
-    const refusal = refusalOf(error, call?.scope.trace.requestId ?? randomUUID());
+    const refusal = refusalOf(error, call?.zone.trace.requestId ?? randomUUID());
     const args = host.getArgs<unknown[]>();
     if (host.getType() === 'ws') return void tellSocket(args, refusal);
     const metadata = grpcMetadataIn(args);

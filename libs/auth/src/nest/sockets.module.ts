@@ -8,11 +8,11 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost, LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import { AuthRuntime } from '../auth.runtime.js';
-import type { SocketParts } from '../channels/sockets/connection.js';
-import { containUpgrades } from '../channels/sockets/contain.js';
+import type { SocketParts } from '../integrations/websockets/connection.js';
+import { containUpgrades } from '../integrations/websockets/contain.js';
 import { watchPartsOf } from '../watch-parts.js';
-import { GatewayServers } from './gateway-servers.js';
-import { GraphqlSockets } from './graphql-sockets.js';
+import { SocketServers } from '../integrations/websockets/socket-servers.js';
+import { GraphqlSockets } from '../integrations/graphql/graphql-sockets.js';
 import { isGateway } from './handlers.js';
 import { hookProviders } from './made-providers.js';
 
@@ -21,12 +21,12 @@ function partsOf(runtime: AuthRuntime): SocketParts {
 }
 
 /** A provider, as no lifecycle hook lies between the making of gateways and their listening. */
-async function expectGateways(
+async function expectServers(
   modules: ModulesContainer,
   runtime: AuthRuntime,
   loader: LazyModuleLoader,
-): Promise<GatewayServers> {
-  const servers = new GatewayServers(modules, runtime, partsOf(runtime));
+): Promise<SocketServers> {
+  const servers = new SocketServers(modules, runtime, partsOf(runtime));
   await hookProviders(modules, loader, isGateway, (gateway, type) => servers.expect(gateway, type));
   return servers;
 }
@@ -35,9 +35,9 @@ async function expectGateways(
 @Module({
   providers: [
     {
-      provide: GatewayServers,
+      provide: SocketServers,
       inject: [ModulesContainer, AuthRuntime, LazyModuleLoader],
-      useFactory: expectGateways,
+      useFactory: expectServers,
     },
   ],
 })
@@ -48,7 +48,7 @@ export class SocketsModule implements NestModule, OnModuleInit, OnApplicationBoo
   constructor(
     @Inject(AuthRuntime) private readonly runtime: AuthRuntime,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
-    @Inject(GatewayServers) private readonly servers: GatewayServers,
+    @Inject(SocketServers) private readonly servers: SocketServers,
     @Inject(HttpAdapterHost) private readonly host: HttpAdapterHost,
   ) {}
 

@@ -7,8 +7,8 @@ import {
   grpcMetadataIn,
   isStreamCall,
   keepErrorFromHandler,
-} from '../channels/grpc/grpc-call.js';
-import { MessageCall } from '../channels/messages/arrival.js';
+} from '../integrations/microservices/grpc/grpc-call.js';
+import { MessageCall } from '../integrations/microservices/messages/arrival.js';
 import { refusalOf } from '../channels/refusal.js';
 import { watchOfStream } from '../channels/watch-call.js';
 import { AuthError } from '../errors/auth.error.js';
@@ -40,7 +40,7 @@ export class Streams {
       ? !call.arrival.delivery?.handler.isEventHandler
       : isSse(context) || isGrpcStream(context);
     if (!isStream) return replies;
-    if (call.scope.life) call.scope.life.isStream = true;
+    if (call.zone.life) call.zone.life.isStream = true;
     return isMessage
       ? this.#ifOpen(replies, call)
       : replies.pipe(takeUntil(this.#endOf(call, context)));
@@ -62,10 +62,10 @@ export class Streams {
   watchStreamCall(context: ExecutionContext, call: IncomingCall): void {
     const args = context.getArgs<unknown[]>();
     const metadata = context.getType() === 'rpc' ? grpcMetadataIn(args) : undefined;
-    if (!metadata || !isStreamCall(args) || call.scope.life?.isOver) return;
+    if (!metadata || !isStreamCall(args) || call.zone.life?.isOver) return;
     const watch = this.#endOf(call).subscribe({
       error: (error: AuthError) =>
-        failGrpcCall(args, metadata, refusalOf(error, call.scope.trace.requestId)),
+        failGrpcCall(args, metadata, refusalOf(error, call.zone.trace.requestId)),
     });
     args[0].once('cancelled', () => watch.unsubscribe());
   }
@@ -73,7 +73,7 @@ export class Streams {
   /** Fails when the caller is over, and never emits. */
   #endOf(call: IncomingCall, context?: ExecutionContext): Observable<never> {
     const { runtime } = this;
-    const { caller, trace } = call.scope;
+    const { caller, trace } = call.zone;
     if (!caller) return NEVER;
     return new Observable((subscriber) => {
       const end = (cause: AuthError): void => {
@@ -119,7 +119,7 @@ export class Streams {
     });
   }
 
-  #isRevoked({ scope: { caller } }: IncomingCall): boolean {
+  #isRevoked({ zone: { caller } }: IncomingCall): boolean {
     try {
       if (caller) this.runtime.revoked.check(caller);
       return false;

@@ -1,6 +1,10 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { grpcMetadataIn, grpcStatusOf, isStreamCall } from '../channels/grpc/grpc-call.js';
-import { MessageCall } from '../channels/messages/arrival.js';
+import {
+  grpcMetadataIn,
+  grpcStatusOf,
+  isStreamCall,
+} from '../integrations/microservices/grpc/grpc-call.js';
+import { MessageCall } from '../integrations/microservices/messages/arrival.js';
 import type { Refusal } from '../channels/refusal.js';
 import type { IncomingCall } from '../inbound/incoming-call.js';
 

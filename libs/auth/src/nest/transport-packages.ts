@@ -1,5 +1,5 @@
 import { Get, type Type } from '@nestjs/common';
-import { hookServers } from '../channels/messages/server-hooks.js';
+import { hookServers } from '../integrations/microservices/messages/server-hooks.js';
 import { kindOf, type HandlerKind, type ScannedClass } from './handlers.js';
 import { probeClass, probeMethod } from './probe.js';
 import { transportExceptions } from './transport-exceptions.js';

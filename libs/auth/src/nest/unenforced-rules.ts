@@ -3,7 +3,7 @@ import type { AuthRuntime } from '../auth.runtime.js';
 import { ConfigError } from '../base/options/problems.js';
 import { logger } from '../telemetry/logger.js';
 import { CONTROLLER } from './enhancers.js';
-import { graphqlOptionsIn, isSubgraph } from './graphql-setup.js';
+import { graphqlOptionsIn, isSubgraph } from '../integrations/graphql/graphql-setup.js';
 import { isGateway, scanClasses, type Method, type ScannedClass } from './handlers.js';
 import { declaredRules, isRestrictive } from './rules.js';
 

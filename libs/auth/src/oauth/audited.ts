@@ -1,5 +1,5 @@
 import { reasonOf } from '../base/reason.js';
-import { scopes } from '../caller/scope.js';
+import { zones } from '../caller/zone.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 
 /** Emits one event for one request for a token, however it ends. */
@@ -12,7 +12,7 @@ export async function audited<T>(
   const report = (reason?: string): void =>
     events.emit({
       type: reason === undefined ? 'token.acquired' : 'token.failed',
-      requestId: scopes.getStore()?.trace?.requestId,
+      requestId: zones.getStore()?.trace?.requestId,
       ...about,
       durationMs: Date.now() - started,
       reason,

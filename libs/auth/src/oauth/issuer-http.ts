@@ -9,7 +9,7 @@ import { parseObject, type JsonObject } from '../base/json.js';
 import { connectOptions, tlsOptions, type TlsSettings } from '../base/options/tls.options.js';
 import { delay, proxyUrl, section } from '../base/options/values.js';
 import { reasonOf } from '../base/reason.js';
-import { scopes } from '../caller/scope.js';
+import { zones } from '../caller/zone.js';
 import { AuthError } from '../errors/auth.error.js';
 import { endSpan, spanCall, traceparentOf } from '../telemetry/spans.js';
 import { IssuerBusy, RetryAfter } from './retry-after.js';
@@ -63,7 +63,7 @@ export class IssuerHttp {
     { method = 'GET', headers, body, tls, dispatcher, clientId }: IssuerRequest = {},
   ): Promise<IssuerReply> {
     this.#retryAfter.check(url, clientId);
-    const trace = scopes.getStore()?.trace;
+    const trace = zones.getStore()?.trace;
     const span = spanCall(`${method} issuer`, trace, { 'url.full': pathOf(url) });
     const traceparent = span ? traceparentOf(span) : trace?.traceparent;
     // Not `AbortSignal.timeout`, which would keep each finished exchange alive to its deadline.

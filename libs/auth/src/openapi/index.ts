@@ -1,1 +1,1 @@
-export { createOpenApiDocument } from '../nest/openapi/openapi-document.js';
+export { createOpenApiDocument } from '../integrations/openapi/openapi-document.js';

@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { parseOptions } from '../base/options/problems.js';
 import { fingerprint } from '../base/secret.js';
-import { BoundScope, ChosenScope, originOf, scopes, type Scope } from '../caller/scope.js';
+import { BoundZone, ChosenZone, originOf, zones, type Zone } from '../caller/zone.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { RevocationList } from '../revocation/revocation-list.js';
 import type { SealedContent } from '../signing/seal.js';
@@ -33,7 +33,7 @@ export interface PendingCall {
   readonly method: string;
   readonly url: string;
   readonly credentials: readonly Credential[];
-  readonly scope: Scope | undefined;
+  readonly zone: Zone | undefined;
 }
 
 /** A service that this one calls, with the credentials that it is called with. A channel sends. */
@@ -76,18 +76,18 @@ export class Target {
    * For whom a call of an unbound client goes out. Ask when the call begins, while the stack
    * still shows who makes it.
    */
-  ambientScope(credentialsOf = (): readonly Credential[] => this.credentials): Scope | undefined {
-    const scope = scopes.getStore();
-    if (scope instanceof BoundScope) return new ChosenScope(scope);
-    const isLate = scope?.life?.isOver && scope.caller && !(scope instanceof ChosenScope);
+  ambientZone(credentialsOf = (): readonly Credential[] => this.credentials): Zone | undefined {
+    const zone = zones.getStore();
+    if (zone instanceof BoundZone) return new ChosenZone(zone);
+    const isLate = zone?.life?.isOver && zone.caller && !(zone instanceof ChosenZone);
     if (isLate && !this.#warnedOfLateCall && credentialsOf().some(({ forCaller }) => forCaller)) {
       this.#warnedOfLateCall = true;
       warnOfLateCall(this.name);
     }
-    return scope;
+    return zone;
   }
 
-  /** Turns the scope's caller into what a call has to carry. */
+  /** Turns the zone's caller into what a call has to carry. */
   headersFor(call: PendingCall): MaybePromise<CredentialHeaders> {
     return headersOfAll(call.credentials, this.#outgoing(call));
   }
@@ -111,29 +111,29 @@ export class Target {
   async storedHeadersFor(
     method: string,
     content: SealedContent,
-    scope: Scope | undefined,
+    zone: Zone | undefined,
   ): Promise<HeaderValues> {
     this.checkStorable();
     const { credentials } = this;
-    const call = this.#outgoing({ method, url: content.destination, credentials, scope });
+    const call = this.#outgoing({ method, url: content.destination, credentials, zone });
     const parts = credentials.map(async (one) =>
       one.seal ? one.seal(call, content) : (await one.headersFor(call)).headers,
     );
     return Object.assign({}, ...(await Promise.all(parts))) as HeaderValues;
   }
 
-  #outgoing({ method, url, credentials, scope }: PendingCall): OutgoingCall {
+  #outgoing({ method, url, credentials, zone }: PendingCall): OutgoingCall {
     if (credentials.some(({ forCaller }) => forCaller)) {
-      if (!this.settings.ambient && !(scope instanceof BoundScope))
+      if (!this.settings.ambient && !(zone instanceof BoundZone))
         throw new AuthError(
           'no_caller',
           `${this.name} has ambient: false, so call it through CallerContext.bind(client)`,
         );
       // A job may hold a caller for longer than a request does.
-      if (scope?.caller) this.revoked.check(scope.caller);
-      else if (scope?.unverifiedToken) this.#warnOnce();
+      if (zone?.caller) this.revoked.check(zone.caller);
+      else if (zone?.unverifiedToken) this.#warnOnce();
     }
-    return { method, url, origin: originOf(scope), caller: scope?.caller };
+    return { method, url, origin: originOf(zone), caller: zone?.caller };
   }
 
   #warnOnce(): void {

@@ -1,1 +1,1 @@
-export { BatonStrategy } from '../nest/baton.strategy.js';
+export { BatonStrategy } from '../integrations/passport/baton.strategy.js';

@@ -9,7 +9,7 @@ export {
   type IssuerSettings,
 } from '../inbound/tokens/issuer.options.js';
 export type { TrustedIssuer } from '../inbound/tokens/trusted-issuer.js';
-export { requirementsOf } from '../nest/openapi/operation-access.js';
+export { requirementsOf } from '../integrations/openapi/operation-access.js';
 export { newDpopKey } from '../oauth/dpop-proof.js';
 export type { OAuthClient } from '../oauth/oauth-client.js';
 export { isUnknownClient } from '../oauth/refusals.js';

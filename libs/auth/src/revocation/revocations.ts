@@ -2,7 +2,7 @@ import { isObject, peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { quote } from '../base/reason.js';
 import { isTemplate, tenantIn } from '../base/tenant-template.js';
 import { credentialOf, signerOf, type Caller } from '../caller/caller.js';
-import { scopes } from '../caller/scope.js';
+import { zones } from '../caller/zone.js';
 import { originsOf } from '../caller/origins.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 import { markOf, markOfNamesake, markOfText } from './marks.js';
@@ -31,7 +31,7 @@ function isAmong(entries: readonly string[], issuer: string): boolean {
 
 /** A worker takes its own service's seals, whose issuers its config need not name. */
 function isOfPresentSeal(issuer: string): boolean {
-  const caller = scopes.getStore()?.caller;
+  const caller = zones.getStore()?.caller;
   return caller?.issuer === issuer && credentialOf(caller)?.scheme === 'Seal';
 }
 

@@ -1,6 +1,6 @@
 import { runIn } from '../caller/run-in.js';
 import { credentialOf, type Caller } from '../caller/caller.js';
-import { scopes } from '../caller/scope.js';
+import { zones } from '../caller/zone.js';
 import { enriched, type Enrich } from '../inbound/enrich.js';
 import type { SessionLifecycle } from './session-lifecycle.js';
 import { ended } from './session-refresh.js';
@@ -30,6 +30,6 @@ export class Sessions {
     if (!/^v1\.[\w-]{43}$/.test(reference)) throw ended('reference is malformed');
     const found = await this.#lifecycle.callerOf(reference.slice(VERSION.length), false);
     const caller = this.#enrich ? await enriched(found, this.#enrich) : found;
-    return runIn({ caller, trace: scopes.getStore()?.trace }, () => work(caller));
+    return runIn({ caller, trace: zones.getStore()?.trace }, () => work(caller));
   }
 }

@@ -14,8 +14,8 @@ export function sendingAs<Client extends object>(
   const { targets } = new AuthRuntime(
     parseAuthOptions({ targets: { test: { credential: 'relay', allowStoredTokens: true } } }),
   );
-  const scope = {
+  const zone = {
     caller: testCaller(typeof caller === 'string' ? { subject: 'test', token: caller } : caller),
   };
-  return wrap({ target: targets.get('test'), scope }, client);
+  return wrap({ target: targets.get('test'), zone }, client);
 }

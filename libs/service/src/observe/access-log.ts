@@ -27,7 +27,7 @@ export function accessLog(log: Logger, metrics: Metrics | undefined): Observe {
     const started = performance.now();
     const record = (): void => {
       const { method, originalUrl: url, routeName = 'none' } = request;
-      const { trace, caller } = callOf(request).scope;
+      const { trace, caller } = callOf(request).zone;
       const ms = Math.round((performance.now() - started) * 10) / 10;
       const status =
         response.writableFinished || response.statusCode === 101 ? response.statusCode : CUT_SHORT;

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { scopes } from '@baton/auth/private/server';
+import { zones } from '@baton/auth/private/server';
 import type { LoggerService } from '@nestjs/common';
 import { pino, type DestinationStream, type Level, type Logger } from 'pino';
 import pretty from 'pino-pretty';
@@ -59,7 +59,7 @@ export function nestLogger(log: Logger): LoggerService {
     (level: Level) =>
     (message: unknown, ...rest: unknown[]): void => {
       const context = typeof rest.at(-1) === 'string' ? String(rest.pop()) : undefined;
-      const requestId = scopes.getStore()?.trace?.requestId;
+      const requestId = zones.getStore()?.trace?.requestId;
       const fields = { context, requestId, stack: rest.find((value) => typeof value === 'string') };
       const write =
         log[level === 'info' && START_UP.test(context ?? '') ? 'debug' : level].bind(log);

@@ -33,7 +33,7 @@ export function createCheckServer(
     }
     observe(request, response);
     const reply = new PlainReply(response);
-    reply.header('x-request-id', callOf(request).scope.trace.requestId);
+    reply.header('x-request-id', callOf(request).zone.trace.requestId);
     if (refusal) runtime.errors.answer(refusalFor(refusal), request, reply);
     else handler.handle(request, reply);
   });

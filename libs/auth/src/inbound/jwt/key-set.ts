@@ -2,7 +2,7 @@ import { Backoff } from '../../base/backoff.js';
 import type { JsonObject } from '../../base/json.js';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import { reasonOf } from '../../base/reason.js';
-import { scopes } from '../../caller/scope.js';
+import { zones } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import type { AuthEvents } from '../../telemetry/auth-events.js';
 import type { IssuerSettings } from '../tokens/issuer.options.js';
@@ -63,8 +63,8 @@ export class KeySet implements KeySource {
 
   /** Fetches the keys now, and from then on as they age. It never rejects. */
   refresh(): Promise<void> {
-    // No request's scope may live on in the timer.
-    return (this.#flight ??= scopes.run(undefined, () => this.#load()));
+    // No request's zone may live on in the timer.
+    return (this.#flight ??= zones.run(undefined, () => this.#load()));
   }
 
   /** For a tenant's keys. They have no timer, so that only tenants in use cause fetches. */

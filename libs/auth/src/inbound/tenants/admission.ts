@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { MaybePromise } from '../../base/maybe-promise.js';
 import { quote, reasonOf } from '../../base/reason.js';
-import { scopes } from '../../caller/scope.js';
+import { zones } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import type { AdmitTenant } from './tenants.options.js';
 
@@ -28,7 +28,7 @@ export class Admission {
     if (!isKnown && this.#flights.size >= MAX_PENDING)
       throw new AuthError('issuer_unavailable', `${MAX_PENDING} calls of tenants are pending`);
     // Its answer serves other requests too, so it must not depend on this one.
-    flight = scopes
+    flight = zones
       .run(undefined, () => this.#ask(tenant))
       .finally(() => this.#flights.delete(tenant));
     this.#flights.set(tenant, flight);

@@ -1,6 +1,6 @@
 import { Backoff } from '../../base/backoff.js';
 import { reasonOf } from '../../base/reason.js';
-import { scopes } from '../../caller/scope.js';
+import { zones } from '../../caller/zone.js';
 import type { AuthEvents } from '../../telemetry/auth-events.js';
 
 const PROBE_EVERY = 30_000;
@@ -47,7 +47,7 @@ export class IntrospectionHealth {
     this.#state = state;
     clearTimeout(this.#timer);
     // No request's scope may live on in the timer.
-    this.#timer = scopes.run(undefined, () => setTimeout(() => void this.#probe(), pause).unref());
+    this.#timer = zones.run(undefined, () => setTimeout(() => void this.#probe(), pause).unref());
   }
 
   async #probe(): Promise<void> {

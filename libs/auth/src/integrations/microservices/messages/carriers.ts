@@ -1,0 +1,125 @@
+import { isObject, type JsonObject } from '../../../base/json.js';
+import type { MaybePromise } from '../../../base/maybe-promise.js';
+import { ConfigError } from '../../../base/options/problems.js';
+import type { Carried } from '../../../channels/outgoing.js';
+import type { Client, NatsHeaders, Serializer } from './client.js';
+
+/**
+ * Gives the members of a client that one call replaces, so that its headers go out. They are added
+ * after the application's serializer has run, and no record of the application's is changed.
+ */
+export type Carrier = (client: Client, carried: Carried) => Partial<Client>;
+
+function merged({ common, credential }: Carried, own: unknown): JsonObject {
+  const others = Object.entries(isObject(own) ? own : {}).filter(
+    ([name]) => !Object.hasOwn(credential, name.toLowerCase()),
+  );
+  return { ...common, ...Object.fromEntries(others), ...credential };
+}
+
+/** TCP and Redis have no headers. `metadata` is where Nest 12 has them, and Nest 11 passes it over. */
+const inPacket: Carrier = (client, carried) => ({
+  serializer: {
+    serialize(packet, options) {
+      const own = (packet as JsonObject).metadata;
+      const metadata = own
+        ? merged(carried, own)
+        : Object.assign({}, carried.common, carried.credential);
+      let wasRead = false;
+      const given = {
+        ...(packet as JsonObject),
+        get metadata(): JsonObject {
+          wasRead = true;
+          return metadata;
+        },
+      };
+      const written = client.serializer.serialize(given, options);
+      if (wasRead) return written;
+      if (isObject(written) && !('toJSON' in written)) return { ...written, metadata };
+      throw new TypeError(
+        "The client's serializer drops the packet's metadata, and the credential with it",
+      );
+    },
+  },
+});
+
+const rabbitMq: Carrier = (client, carried) => ({
+  mergeHeaders: (...given) => merged(carried, client.mergeHeaders(...given)),
+});
+
+const nats: Carrier = (client, { common, credential }) => ({
+  mergeHeaders(...given) {
+    if (client.natsClient?.info && !client.natsClient.info.headers)
+      throw new Error('The NATS server is older than 2.2, and would drop the credential');
+    const own = client.mergeHeaders(...given) as NatsHeaders | undefined;
+    const names =
+      own?.keys().filter((name) => !Object.hasOwn(credential, name.toLowerCase())) ?? [];
+    const ours = Object.entries({ ...common, ...credential }).filter(
+      ([name]) => !names.includes(name),
+    );
+    // Only the client knows the NATS package's class for headers. It makes one of its static ones.
+    const headers = client.mergeHeaders.call({
+      options: { headers: Object.fromEntries(ours) },
+    }) as NatsHeaders;
+    for (const name of names)
+      for (const value of own?.values(name) ?? []) headers.append(name, value);
+    return headers;
+  },
+});
+
+const mqtt: Carrier = (client, carried) => ({
+  mergePacketOptions(...given) {
+    const options = client.mergePacketOptions(...given) as { properties?: JsonObject } | undefined;
+    const userProperties = merged(carried, options?.properties?.userProperties);
+    // The MQTT package cannot write an empty set of them.
+    if (Object.keys(userProperties).length === 0) return options;
+    return { ...options, properties: { ...options?.properties, userProperties } };
+  },
+});
+
+/** Kafka awaits its serializer, so each message of a batch can get headers of its own. */
+export function kafkaSerializer(
+  client: Client,
+  carriedWith: (value: unknown) => MaybePromise<Carried>,
+): Serializer {
+  return {
+    async serialize(data, options) {
+      const message = (await client.serializer.serialize(data, options)) as JsonObject;
+      return { ...message, headers: merged(await carriedWith(message.value), message.headers) };
+    },
+  };
+}
+
+export const kafka: Carrier = (client, carried) => ({
+  serializer: kafkaSerializer(client, () => carried),
+});
+
+/** Each client is known by methods that only it has together. A minifier changes its class's name. */
+const CARRIERS: readonly (readonly [Carrier, ...methods: string[]])[] = [
+  [inPacket, 'createSocket', 'handleResponse'],
+  [inPacket, 'createRetryStrategy', 'getReplyPattern'],
+  [rabbitMq, 'consumeChannel', 'mergeHeaders'],
+  [nats, 'createSubscriptionHandler', 'mergeHeaders'],
+  [mqtt, 'mergeCloseEvent', 'mergePacketOptions'],
+  [kafka, 'subscribeToResponseOf', 'getReplyTopicPartition'],
+];
+
+/** Throws for a client whose transport would drop the credential. */
+export function carrierOf(client: Client, target: string): Carrier {
+  const [carrier] =
+    CARRIERS.find(([, ...methods]) =>
+      methods.every((name) => typeof Reflect.get(client, name) === 'function'),
+    ) ?? [];
+  const refuse = (why: string): never => {
+    throw new ConfigError(`The client of the target ${target}`, [{ path: [], message: why }]);
+  };
+  if (carrier === mqtt && client.options?.protocolVersion !== 5)
+    refuse('MQTT drops the credential unless client and server have protocolVersion: 5');
+  const advice = `to mock it in a test, use overrideProvider(getTargetToken('${target}'))`;
+  return (
+    carrier ??
+    refuse(
+      `Baton knows no place for a credential in what ${client.constructor?.name} sends; ${advice}`,
+    )
+  );
+}
