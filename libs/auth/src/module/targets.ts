@@ -1,11 +1,16 @@
+import { textOf } from '../base/json.js';
+import { ConfigError } from '../base/options/problems.js';
 import { bindable } from '../caller/bind.js';
 import type { Zone } from '../caller/zone.js';
 import type { TargetDirectory } from '../outbound/target-directory.js';
 import type { CredentialOptions, Target } from '../outbound/target.js';
+import { channelProblems } from '../outbound/target.options.js';
 import { targetFetch } from '../integrations/http/axios/target-fetch.js';
 import type { HttpTarget } from '../integrations/http/client/http-target.js';
 import { pathAt } from '../integrations/http/client/target-url.js';
-import { clientFor } from '../channels/outgoing.js';
+import { clientFor, commonHeaders, zoneOfCall } from '../channels/outgoing.js';
+import { payloadToSeal } from '../channels/own-payload.js';
+import { storedHeaders } from '../channels/stored-headers.js';
 import { wrap } from '../channels/wrap.js';
 
 /** The targets' credentials, for other clients than their `HttpService`. */
@@ -24,7 +29,8 @@ export class Targets {
 
   /**
    * The headers for one call to a target, for the current caller. It rejects if `url` is not the
-   * target's. Send them to that URL alone, and do not follow redirects with them.
+   * target's. Send them to that URL alone, and do not follow redirects with them. They may
+   * hold a usable token, so for what is stored use `seal`.
    */
   async headersFor(
     name: string,
@@ -34,15 +40,51 @@ export class Targets {
       readonly credential?: CredentialOptions;
     } = {},
   ): Promise<Record<string, string>> {
-    const http = this.#directory.get(name);
-    const credentials = http.target.choose(call.credential);
-    const { headers } = await http.headersForOthers({
-      method: call.method?.toUpperCase() ?? 'GET',
-      path: pathAt(http.url, String(call.url ?? '')),
-      credentials,
-      zone: this.#zone ?? http.target.ambientZone(() => credentials),
-    });
-    return { ...headers };
+    const target = this.#all.get(name);
+    const credentials = target.choose(call.credential);
+    const zone = this.#zone ?? target.ambientZone(() => credentials);
+    if (target.settings.url !== undefined) {
+      const http = this.#directory.get(name);
+      const { headers } = await http.headersForOthers({
+        method: call.method?.toUpperCase() ?? 'GET',
+        path: pathAt(http.url, String(call.url ?? '')),
+        credentials,
+        zone,
+      });
+      return { ...headers };
+    }
+    if (call.url !== undefined)
+      throw new TypeError(`auth.targets.${name} has no url, so no URL is known to be its own`);
+    const problems = channelProblems({ credential: call.credential });
+    if (problems.length > 0) throw new ConfigError(`The call to ${name}`, problems);
+    const method = call.method ?? 'send';
+    const { headers } = await target.headersFor({ method, url: '', credentials, zone });
+    return { ...commonHeaders(target, zone), ...headers };
+  }
+
+  /**
+   * Headers that say who the current caller is, and are good for this payload and destination
+   * alone, so they can wait in a queue or a row. The target has no `url`.
+   */
+  async seal(
+    name: string,
+    message: {
+      /** Any name that the receiver gives too. Baton's handlers of Nest's messages take `pattern:…`. */
+      readonly to: string;
+      /** JSON, text or bytes, as the receiver will have it. */
+      readonly payload?: unknown;
+    },
+  ): Promise<Record<string, string>> {
+    const target = this.#all.get(name);
+    if (target.settings.url !== undefined)
+      throw new TypeError(`auth.targets.${name} has a url; a seal needs a target with none`);
+    const destination = textOf((message as Partial<typeof message> | undefined)?.to);
+    if (!destination)
+      throw new TypeError(
+        `A seal for ${name} needs a destination, as in { to: 'orders', payload }`,
+      );
+    const content = { destination, ...payloadToSeal(message.payload, name) };
+    return storedHeaders(target, zoneOfCall({ target, zone: this.#zone }), 'message', content);
   }
 
   /** A `ClientProxy`, `ClientGrpc`, or BullMQ `Queue` or `FlowProducer` that carries the credential of a target with no `url`. */

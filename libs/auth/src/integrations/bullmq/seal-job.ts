@@ -2,12 +2,9 @@ import { peekJwt } from '../../base/json.js';
 import type { Zone } from '../../caller/zone.js';
 import type { Target } from '../../outbound/target.js';
 import { isSeal } from '../../signing/seal.js';
-import { commonHeaders } from '../../channels/outgoing.js';
+import { storedHeaders } from '../../channels/stored-headers.js';
 import type { JobOptions, NewJob } from './bullmq.js';
 import { bearerIn, contentOf, withHeaders } from './stored-credential.js';
-
-/** A target's own headers may be secrets, and no processor reads them. */
-const TRACE_HEADERS = ['x-request-id', 'traceparent', 'tracestate'];
 
 /** The queue that a job goes to. */
 interface Place {
@@ -55,16 +52,7 @@ export async function sealJob<Given extends NewJob>(
 
   // BullMQ reads no data as {}.
   const content = contentOf(queue.name, copy.name, json === undefined ? {} : data);
-  const credential = Object.entries(await target.storedHeadersFor('job', content, zone));
-  const headers = Object.fromEntries([
-    ...Object.entries(commonHeaders(target, zone)).filter(([key]) => TRACE_HEADERS.includes(key)),
-    ...credential.map(([key, value]) => [key.toLowerCase(), value] as const),
-  ]);
-  const token = bearerIn(headers);
-  if (!token && credential.length > 0 && target.credentials.some(({ forCaller }) => forCaller))
-    throw new TypeError(
-      `A processor would not find the caller of a job for ${target.name}; leave the credential's header and scheme at Authorization and Bearer`,
-    );
-  checkDue(target, token, options);
+  const headers = await storedHeaders(target, zone, 'job', content);
+  checkDue(target, bearerIn(headers), options);
   return { ...copy, opts: withHeaders(copy.opts, headers) };
 }

@@ -9,7 +9,7 @@ import { auditRefusal } from '../../inbound/incoming-call.js';
 import { ruleOptions, type RuleOptions } from '../../inbound/rule.options.js';
 import { received } from '../../signing/seal.js';
 import type { AuthEvents } from '../../telemetry/auth-events.js';
-import { kafkaValue } from '../../channels/kafka-value.js';
+import { ownPayload } from '../../channels/own-payload.js';
 import { hasSeal, MetadataCall, metadataOf } from '../../channels/metadata-call.js';
 
 /** What has come by a carrier that Baton does not know. */
@@ -30,11 +30,8 @@ interface ReceiverParts {
 
 function callOf({ headers, to, payload }: Received): MetadataCall {
   const metadata = metadataOf(headers);
-  const bytes = Buffer.isBuffer(payload) ? payload : undefined;
-  const content =
-    to !== undefined && hasSeal(metadata)
-      ? received([to], bytes ? kafkaValue(bytes) : payload, bytes)
-      : undefined;
+  const read = to !== undefined && hasSeal(metadata) ? ownPayload(payload) : undefined;
+  const content = read && received([to ?? ''], read.payload, read.bytes);
   return new MetadataCall('receive', to ?? '', metadata, () => content);
 }
 
