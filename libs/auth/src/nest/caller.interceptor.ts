@@ -6,7 +6,7 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { isObservable, Observable } from 'rxjs';
+import { Observable } from 'rxjs';
 import { AuthRuntime } from '../auth.runtime.js';
 import { zones } from '../caller/zone.js';
 import { isStreamCall } from '../integrations/microservices/grpc/grpc-call.js';
@@ -14,7 +14,7 @@ import { TargetAnswerError } from '../integrations/http/axios/target-answer.erro
 import { MessageCall } from '../integrations/microservices/messages/arrival.js';
 import { answers, refusalOf } from '../channels/refusal.js';
 import { auditRefusal, type IncomingCall } from '../inbound/incoming-call.js';
-import { CAUGHT_TYPES, enhancersOf, FILTERS } from './enhancers.js';
+import { CAUGHT_TYPES, enhancersOf, FILTERS, INTERCEPTORS } from './enhancers.js';
 import { incomingOf, isMessage } from './incoming.js';
 import { refuseIfUnchecked } from './last.guard.js';
 import { MessageError } from './message.filter.js';
@@ -84,20 +84,17 @@ export class CallerInterceptor implements NestInterceptor {
     return this.#inZone(() => next.handle(), context, this.#enter(context));
   }
 
-  /** The same around a handler that has no other interceptor. Its result stays what it is. */
-  around(context: ExecutionContext, handler: () => Promise<unknown>): Promise<unknown> {
-    const call = this.#enter(context);
-    return this.#streams.watchedResult(zones.run(call.zone, handler), context, call).then(
-      (result) => {
-        if (isObservable(result)) return this.#inZone(() => result, context, call);
-        leave(call, false);
-        return result;
-      },
-      (thrown: unknown) => {
-        leave(call, true);
-        throw this.#forFilters(thrown, context, call);
-      },
+  /** Asked by its stand-in on a class: whether the handler has no interceptor of the application's. */
+  isAlone(context: ExecutionContext & { [ENTERED]?: true }): boolean {
+    const { config } = this;
+    // The global ones reach only a handler that this one has reached.
+    const global = context[ENTERED]
+      ? [...config.getGlobalInterceptors(), ...config.getGlobalRequestInterceptors()]
+      : [];
+    const own = [context.getClass(), context.getHandler()].flatMap((holder) =>
+      enhancersOf(INTERCEPTORS, holder),
     );
+    return own.length === 1 && global.every((one) => one === this);
   }
 
   #enter(context: ExecutionContext): IncomingCall {

@@ -12,8 +12,8 @@ import { CallerInterceptor } from './caller.interceptor.js';
 import { attach, FILTERS, GUARDS, INTERCEPTORS } from './enhancers.js';
 import { GlobalGuard } from './global.guard.js';
 import { isAlsoHttp, scanClasses } from './handlers.js';
-import { isMessage } from './incoming.js';
-import { runLoneInterceptorDirectly } from '../integrations/microservices/lone-interceptor.js';
+import { incomingOf, isMessage } from './incoming.js';
+import { keepObservable } from '../integrations/microservices/messages/started.js';
 import { MessageFilter, WideMessageFilter } from './message.filter.js';
 import { loadTransportPackages } from './transport-packages.js';
 
@@ -38,13 +38,11 @@ class MessageInterceptor implements NestInterceptor {
     context: ExecutionContext,
     next: CallHandler<unknown>,
   ): ReturnType<CallHandler<unknown>['handle']> {
-    return this.interceptor?.intercept(context, next) ?? next.handle();
+    if (!this.interceptor) return next.handle();
+    if (isMessage(context) && !this.interceptor.isAlone(context))
+      keepObservable(incomingOf(context).zone);
+    return this.interceptor.intercept(context, next);
   }
-}
-
-function ownInterceptorIn(one: object): CallerInterceptor | undefined {
-  if (one instanceof MessageInterceptor) return one.interceptor;
-  return one instanceof CallerInterceptor ? one : undefined;
 }
 
 const [filter, wideFilter] = [new MessageFilter(), new WideMessageFilter()];
@@ -77,8 +75,5 @@ export async function guardMessageHandlers(
       attach(FILTERS, handler, isAlsoHttp(handler) ? filter : wideFilter, 'last');
     }
   }
-  if (!(await loadTransportPackages(classes))) return;
-  const { RpcContextCreator } =
-    await import('@nestjs/microservices/context/rpc-context-creator.js');
-  runLoneInterceptorDirectly(RpcContextCreator, ownInterceptorIn);
+  await loadTransportPackages(classes);
 }

@@ -1,6 +1,6 @@
 import { Stream } from 'node:stream';
 import { Sse, type ExecutionContext } from '@nestjs/common';
-import { firstValueFrom, from, NEVER, Observable, takeUntil } from 'rxjs';
+import { NEVER, Observable, takeUntil } from 'rxjs';
 import type { AuthRuntime } from '../auth.runtime.js';
 import {
   failGrpcCall,
@@ -44,18 +44,6 @@ export class Streams {
     return isMessage
       ? this.#ifOpen(replies, call)
       : replies.pipe(takeUntil(this.#endOf(call, context)));
-  }
-
-  /** For a handler that reads a request stream before it returns. */
-  watchedResult(
-    result: Promise<unknown>,
-    context: ExecutionContext,
-    call: IncomingCall,
-  ): Promise<unknown> {
-    if (!isGrpcStream(context)) return result;
-    // Its handler may still fail once nobody waits for it.
-    result.catch(() => undefined);
-    return firstValueFrom(from(result).pipe(takeUntil(this.#endOf(call, context))));
   }
 
   /** A `@GrpcStreamCall` returns at once, and its call goes on. */

@@ -1,20 +1,34 @@
 import { zones, type Zone } from '../../../caller/zone.js';
-import { grpcCall, grpcMetadataIn } from '../grpc/grpc-call.js';
+import { grpcCall, grpcMetadataIn, isStreamCall } from '../grpc/grpc-call.js';
 import { arrive } from './arrival.js';
 import { keepMetadata } from './packet-metadata.js';
+import { started } from './started.js';
 import type { Handler, Server } from './server.js';
 
 type ServerClass = { readonly prototype: object };
 
+/** These subscribe to whatever observable a handler gives them. */
+const SUBSCRIBING = [
+  'ServerTCP',
+  'ServerRedis',
+  'ServerNats',
+  'ServerMqtt',
+  'ServerRMQ',
+  'ServerKafka',
+] as const;
+
 /** The classes of @nestjs/microservices that are hooked. */
 export type ServerClasses = Readonly<
-  Record<
-    'Server' | 'ServerGrpc' | 'ServerKafka' | 'ServerTCP' | 'ServerRedis' | 'TcpContext',
-    ServerClass
-  >
+  Record<'Server' | 'ServerGrpc' | 'TcpContext' | (typeof SUBSCRIBING)[number], ServerClass>
 >;
 
 const hooked = new WeakSet<object>();
+const subscribing = new WeakSet<object>();
+
+/** A subclass may not, and older versions of Nest do not for a `@GrpcStreamCall`. */
+function subscribes(server: Server, args: readonly unknown[]): boolean {
+  return grpcMetadataIn(args) ? !isStreamCall(args) : subscribing.has(server.constructor);
+}
 
 function zoneOf(server: Server, handler: Handler, args: readonly unknown[]): Zone {
   const metadata = grpcMetadataIn(args);
@@ -36,7 +50,9 @@ function watchArrivals(prototype: Server): void {
     const watched: Handler = new Proxy(handler, {
       apply: (target, self, args: unknown[]): unknown => {
         const run = (): unknown => Reflect.apply(target, self, args);
-        return isChained ? run() : zones.run(zoneOf(this, watched, args), run);
+        if (isChained) return run();
+        const zone = zoneOf(this, watched, args);
+        return zones.run(zone, subscribes(this, args) ? run : () => started(run(), zone));
       },
     });
     hooked.add(watched);
@@ -69,6 +85,7 @@ export function hookServers(classes: ServerClasses): void {
     requireMethods(prototype, 'handleMessage', 'getHandlerByPattern'),
   );
   hooked.add(classes.Server);
+  for (const name of SUBSCRIBING) subscribing.add(classes[name]);
   adding.forEach(watchArrivals);
   for (const prototype of headerless)
     keepMetadata(prototype, 'getMetadata' in classes.TcpContext.prototype);
