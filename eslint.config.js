@@ -30,13 +30,16 @@ const LAYERS = [
   ['session'],
   ['channels'],
   ['nest'],
+  ['integrations'],
+  ['module'],
 ];
+const GLUE = ['nest', 'integrations', 'module'];
 const ENTRIES = ['index', 'private/', 'testing/'];
 /** An `AuthError` is Nest's `HttpException`, and what is logged goes to Nest's logger. */
 const CONFINED = {
-  '@nestjs': ['errors', 'telemetry', 'nest'],
-  axios: ['channels', 'nest'],
-  undici: ['base', 'oauth', 'channels'],
+  '@nestjs': ['errors', 'telemetry', ...GLUE],
+  axios: ['integrations'],
+  undici: ['base', 'oauth', 'integrations'],
 };
 
 /** Source in `folder` may not import what the patterns match. */
@@ -88,7 +91,7 @@ export default defineConfig(
         .filter((other) => other !== folder);
       // Only Nest's glue is given the runtime. Every other part is given what it needs.
       const above = [...beyond.map((other) => `${other}/`), ...ENTRIES];
-      if (folder !== 'nest') above.push('auth[.-](options|runtime|health)');
+      if (!GLUE.includes(folder)) above.push('auth[.-](options|runtime|health)');
       return forbid(
         `libs/auth/src/${folder}`,
         ...AUTH_STANDS_ALONE,

@@ -30,6 +30,20 @@ export function answerForStatus(target: string, status: number, asCaller: boolea
 /** The answers for refusals that targets sent. The errors themselves stay as the application expects them. */
 export const answers = new WeakMap<object, AuthError>();
 
+/** An error of another package's class, which knows the answer for it if no handler catches it. */
+export interface WithAnswer {
+  asAuthError(): AuthError;
+}
+
+export function hasAnswer(thrown: unknown): thrown is WithAnswer {
+  return thrown instanceof Error && typeof Reflect.get(thrown, 'asAuthError') === 'function';
+}
+
+/** GraphQL shows an error's `extensions` to the client. */
+export function withCode(error: AuthError): AuthError {
+  return Object.assign(error, { extensions: { code: error.code } });
+}
+
 /** Whether a target that refuses this call is judging the caller rather than this service. */
 export function isAsCaller({
   zone,

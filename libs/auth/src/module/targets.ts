@@ -11,7 +11,7 @@ import { pathAt } from '../integrations/http/client/target-url.js';
 import { clientFor, commonHeaders, zoneOfCall } from '../channels/outgoing.js';
 import { payloadToSeal } from '../channels/own-payload.js';
 import { storedHeaders } from '../channels/stored-headers.js';
-import { wrap } from '../channels/wrap.js';
+import { wrap } from './wrap.js';
 
 /** The targets' credentials, for other clients than their `HttpService`. */
 export class Targets {

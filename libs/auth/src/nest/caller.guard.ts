@@ -1,37 +1,16 @@
-import {
-  HttpException,
-  Inject,
-  Injectable,
-  type CanActivate,
-  type ExecutionContext,
-} from '@nestjs/common';
+import { Inject, Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { AuthRuntime } from '../auth.runtime.js';
 import { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
-import { reasonOf } from '../base/reason.js';
-import { holdRequestStream } from '../integrations/microservices/grpc/grpc-call.js';
-import { MessageCall } from '../integrations/microservices/messages/arrival.js';
-import { inTurn } from '../integrations/microservices/messages/keep-order.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { AccessRule } from '../inbound/access-rule.js';
 import { auditRefusal, type Identity, type IncomingCall } from '../inbound/incoming-call.js';
-import { logger } from '../telemetry/logger.js';
-import { incomingOf, isMessage } from './incoming.js';
+import type { Visit } from './integration.js';
 import { afterOtherGuards } from './last.guard.js';
 import { MessageError } from './message.filter.js';
-import { prepareForFilters } from '../integrations/http/refusal.filter.js';
 import { ReplacedHandlers } from './replaced-handlers.js';
 import { isRestrictive, rulesOf } from './rules.js';
-import { needsBatonsAnswer, transportExceptions } from './transport-exceptions.js';
-
-/** What the application's own code threw during a check, such as its `enrich`. */
-function asAuthError(thrown: unknown): AuthError {
-  const { rpc } = transportExceptions;
-  const isMeant =
-    thrown instanceof HttpException ? thrown.getStatus() < 500 : rpc && thrown instanceof rpc;
-  if (!isMeant) logger.error(`A message could not be checked: ${reasonOf(thrown)}`);
-  return new AuthError(isMeant ? 'forbidden' : 'internal_error', reasonOf(thrown));
-}
+import { visitOf } from './visit.js';
 
 /** Guards every handler of the application. A test can replace it with `overrideGuard`. */
 @Injectable()
@@ -49,24 +28,22 @@ export class CallerGuard implements CanActivate {
   }
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
-    const call = incomingOf(context);
-    const verdict = this.#refusing(context, call, () => this.#check(context, call));
-    if (call instanceof MessageCall) return inTurn(call.arrival, verdict);
-    if (context.getType() === 'rpc' && isThenable(verdict))
-      holdRequestStream(context.getArgs<unknown[]>(), verdict);
-    return verdict;
+    const visit = visitOf(context, this.#runtime);
+    const check = (): MaybePromise<boolean> => this.#refusing(visit, () => this.#check(visit));
+    return visit.channel.pace ? visit.channel.pace(check, visit) : check();
   }
 
-  #check(context: ExecutionContext, call: IncomingCall): MaybePromise<boolean> {
+  #check(visit: Visit): MaybePromise<boolean> {
+    const { context, channel, call } = visit;
     const { gate, settings } = this.#runtime;
-    const oneOfMany = context.getType() !== 'http';
+    const oneOfMany = !channel.hasOneHandler;
     const method = this.#handlers.methodBehind(context.getClass(), context.getHandler());
     return andThen(rulesOf(context, settings, method), (rules) =>
       andThen(gate.identify(call, gate.authenticatorsFor(rules), oneOfMany), (identity) => {
         if (!gate.awaitsApplication(call, rules, identity))
           return this.#judge(call, rules, identity);
         return afterOtherGuards(context, () =>
-          this.#refusing(context, call, () =>
+          this.#refusing(visit, () =>
             andThen(gate.askApplication(call, identity), (late) => this.#judge(call, rules, late)),
           ),
         );
@@ -84,19 +61,15 @@ export class CallerGuard implements CanActivate {
   }
 
   /** Gives whatever `check` throws the form that the call's filters need. */
-  #refusing(
-    context: ExecutionContext,
-    call: IncomingCall,
-    check: () => MaybePromise<boolean>,
-  ): MaybePromise<boolean> {
+  #refusing(visit: Visit, check: () => MaybePromise<boolean>): MaybePromise<boolean> {
+    const { channel, call } = visit;
     const refuse = (thrown: unknown): never => {
       // It has been through here, on its way out of the last check.
       if (thrown instanceof MessageError) throw thrown;
-      if (!(thrown instanceof AuthError) && !needsBatonsAnswer(context, call)) throw thrown;
-      const error = thrown instanceof AuthError ? thrown : asAuthError(thrown);
+      const error = thrown instanceof AuthError ? thrown : channel.refusalFor?.(thrown, visit);
+      if (!error) throw thrown;
       auditRefusal(this.#runtime.events, call, error);
-      if (isMessage(context)) throw new MessageError(error, call);
-      throw prepareForFilters(error, context, this.#runtime);
+      throw channel.refusal(error, visit);
     };
     try {
       const verdict = check();

@@ -4,8 +4,8 @@ import { parseOptions } from '../base/options/problems.js';
 import { duration, filledList, section, text } from '../base/options/values.js';
 import { quote } from '../base/reason.js';
 import type { Caller } from '../caller/caller.js';
-import { callerOf } from './incoming.js';
 import { addRule } from './rules.js';
+import { callerOf } from './visit.js';
 
 /** An unset variable or a list in a name's place would give a rule that means nothing. */
 function named<Name extends string>(decorator: string, names: readonly Name[]): readonly Name[] {

@@ -3,7 +3,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { AuthError } from '../errors/auth.error.js';
 import { attach, enhancersOf, GUARDS } from './enhancers.js';
-import { scanClasses } from './handlers.js';
+import { scanMethods } from './handlers.js';
 
 type Check = () => MaybePromise<boolean>;
 
@@ -29,8 +29,8 @@ export function refuseIfUnchecked(context: ExecutionContext): void {
  * late: one before it, such as a cache, could answer.
  */
 export function addLastGuard(modules: ModulesContainer): void {
-  for (const { methods } of scanClasses(modules))
-    for (const { handler, kind } of methods) if (kind) attach(GUARDS, handler, lastGuard, 'last');
+  for (const { handler, owners } of scanMethods(modules))
+    if (owners.length > 0) attach(GUARDS, handler, lastGuard, 'last');
 }
 
 /** Leaves `check` to the last guard, or runs it now for a handler that has none. */

@@ -1,60 +1,39 @@
-import type { ModulesContainer } from '@nestjs/core';
 import type { AuthRuntime } from '../auth.runtime.js';
 import { ConfigError } from '../base/options/problems.js';
 import { logger } from '../telemetry/logger.js';
-import { CONTROLLER } from './enhancers.js';
-import { graphqlOptionsIn, isSubgraph } from '../integrations/graphql/graphql-setup.js';
-import { isGateway, scanClasses, type Method, type ScannedClass } from './handlers.js';
+import { scanClasses, type ScannedClass, type ScannedMethod } from './handlers.js';
+import type { Application, Installed, Integration } from './integration.js';
 import { declaredRules, isRestrictive } from './rules.js';
 
-interface Graphql {
-  readonly guardsFields: boolean;
-  /** A subgraph's `_entities` leads to nested resolvers with no query before them to close them. */
-  readonly closesEntities: boolean;
-}
+type Reports = ReadonlyMap<Integration, Installed>;
 
-const GUARD_FIELDS = "add fieldResolverEnhancers: ['guards'] to the GraphQLModule";
 const NO_HANDLER = 'move the rule to the handler that calls it, or check CallerContext.current';
 
-function graphqlOf(modules: ModulesContainer, guardsAll: boolean): Graphql {
-  const unguarded = graphqlOptionsIn(modules).filter(
-    (options) => !options.fieldResolverEnhancers?.includes('guards'),
+/** Stops the start, unless there is nothing to say. */
+export function refuseStart(messages: Iterable<string>): void {
+  const problems = [...new Set(messages)].map((message) => ({ path: [], message }));
+  if (problems.length > 0) throw new ConfigError('The use of access rules', problems);
+}
+
+/** Each integration that would call it has to say that it guards it. */
+function methodProblems(method: ScannedMethod, reports: Reports): string[] {
+  const { type, handler, owners } = method;
+  // The rules of a class are for its handlers.
+  if (!isRestrictive(declaredRules(owners.length > 0 ? type : Object, handler))) return [];
+  if (owners.length === 0) return [`is not a handler that Nest guards; ${NO_HANDLER}`];
+  return owners
+    .map((owner) => reports.get(owner)?.guards?.(method) ?? 'is guarded by nothing')
+    .filter((report) => report !== true);
+}
+
+function problemsOf({ type, methods }: ScannedClass, reports: Reports): string[] {
+  const problems = methods.flatMap((method) =>
+    methodProblems(method, reports).map((problem) => `${type.name}.${method.name} ${problem}`),
   );
-  return {
-    guardsFields: unguarded.length === 0,
-    closesEntities: guardsAll && unguarded.some(isSubgraph),
-  };
-}
-
-function methodProblem(
-  { type }: ScannedClass,
-  { name, handler, kind }: Method,
-  graphql: Graphql,
-): string | undefined {
-  // Nest never runs guards on this one.
-  const nested = (kind === 'field' || kind === 'reference') && name !== '__resolveType';
-  if (nested && !graphql.guardsFields) {
-    if (isRestrictive(declaredRules(type, handler)))
-      return `is a field resolver, on which Nest runs no guard; ${GUARD_FIELDS}`;
-    if (graphql.closesEntities && declaredRules(type, handler).length === 0)
-      return `is open to anyone through _entities; ${GUARD_FIELDS}, or mark it @Public()`;
-  }
-  // Its rules apply to the connection.
-  if (name === 'handleConnection' && isGateway(type)) return undefined;
-  if ((!kind || name === '__resolveType') && isRestrictive(declaredRules(Object, handler)))
-    return `is not a handler that Nest guards; ${NO_HANDLER}`;
-  return undefined;
-}
-
-function problemsOf(scanned: ScannedClass, graphql: Graphql): string[] {
-  const { type, methods } = scanned;
-  const problems = methods.flatMap((method) => {
-    const problem = methodProblem(scanned, method, graphql);
-    return problem ? `${type.name}.${method.name} ${problem}` : [];
-  });
-  // A controller that has no route yet lets nothing through.
-  const idle = Reflect.hasMetadata(CONTROLLER, type) || isGateway(type);
-  if (!idle && !methods.some(({ kind }) => kind) && isRestrictive(declaredRules(type, Object)))
+  const isServed =
+    methods.some(({ owners }) => owners.length > 0) ||
+    [...reports.keys()].some((integration) => integration.serves?.(type));
+  if (!isServed && isRestrictive(declaredRules(type, Object)))
     problems.push(`${type.name} has no handler that Nest guards; ${NO_HANDLER}`);
   return problems;
 }
@@ -66,17 +45,11 @@ function unknownAuthenticators({ type, methods }: ScannedClass, { gate }: AuthRu
     .map((name) => `${type.name} asks for the authenticator "${name}", which is not configured`);
 }
 
-/** Stops the start of an application in which a rule would be skipped. */
-export function refuseUnenforcedRules(modules: ModulesContainer, runtime: AuthRuntime): void {
+/** Stops the start of an application that has a rule which no integration reports as enforced. */
+export function refuseUnenforcedRules({ modules, runtime }: Application, reports: Reports): void {
   const classes = [...scanClasses(modules)];
   // Their handlers fail, but one config of several may leave them unused on purpose.
   for (const message of new Set(classes.flatMap((one) => unknownAuthenticators(one, runtime))))
     logger.error(message);
-  const graphql = graphqlOf(modules, runtime.settings.guard === 'all');
-  const messages = new Set(classes.flatMap((one) => problemsOf(one, graphql)));
-  if (messages.size === 0) return;
-  throw new ConfigError(
-    'The use of access rules',
-    [...messages].map((message) => ({ path: [], message })),
-  );
+  refuseStart(classes.flatMap((one) => problemsOf(one, reports)));
 }

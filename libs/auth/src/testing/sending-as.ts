@@ -1,6 +1,6 @@
 import { parseAuthOptions } from '../auth.options.js';
 import { AuthRuntime } from '../auth.runtime.js';
-import { wrap } from '../channels/wrap.js';
+import { wrap } from '../module/wrap.js';
 import { testCaller, type TestCaller } from './as-caller.js';
 
 /**

@@ -1,14 +1,15 @@
-import type { OnApplicationBootstrap, OnApplicationShutdown, Type } from '@nestjs/common';
-import type { LazyModuleLoader, ModulesContainer } from '@nestjs/core';
-import type { AuthRuntime } from '../../auth.runtime.js';
-import { ConfigError } from '../../base/options/problems.js';
+import type { Type } from '@nestjs/common';
 import { overlay } from '../../base/overlay.js';
 import { zones } from '../../caller/zone.js';
 import type { Worker } from './bullmq.js';
 import { guardWorker } from './guard-worker.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
 import { callerPositions, withCaller } from '../../nest/caller-parameters.js';
-import { scanClasses } from '../../nest/handlers.js';
+import { unsupported } from '../../channels/supported.js';
+import { scanClasses, scanMethods } from '../../nest/handlers.js';
+import type { Application, Installed, Method } from '../../nest/integration.js';
+import { refuseStart } from '../../nest/unenforced-rules.js';
+import { SUPPORTS } from './supports.js';
 import { hookProviders } from '../../nest/made-providers.js';
 import { declaredRules, isRestrictive, restoreRules } from '../../nest/rules.js';
 
@@ -28,7 +29,14 @@ interface Explorer {
   handleProcessor: (this: Explorer, host: WorkerHost, ...rest: unknown[]) => void;
 }
 
-const UNSUPPORTED = 'Baton cannot guard the processors of this version of @nestjs/bullmq or bullmq';
+const NO_EXPLORER =
+  'has a rule, but Baton found no BullModule to enforce it in; import BullModule.registerQueue, of a version that Baton supports';
+
+export function isProcessor({ type, name, isController }: Method): boolean {
+  return (
+    !isController && name === 'process' && Reflect.hasMetadata('bullmq:processor_metadata', type)
+  );
+}
 
 /** By its methods, as the package does not export it. That of @nestjs/bull has only the second. */
 function isExplorer(type: Type): boolean {
@@ -52,20 +60,11 @@ function workerOf(host: unknown): Worker | undefined {
   }
 }
 
-function refuseStart(messages: readonly string[]): void {
-  if (messages.length === 0) return;
-  const problems = messages.map((message) => ({ path: [], message }));
-  throw new ConfigError('The use of access rules', problems);
-}
-
-class Processors implements OnApplicationBootstrap, OnApplicationShutdown {
+class Processors implements Installed {
   readonly #workers = new Set<Worker>();
   #hasExplorer = false;
 
-  constructor(
-    private readonly modules: ModulesContainer,
-    private readonly runtime: AuthRuntime,
-  ) {}
+  constructor(private readonly application: Application) {}
 
   hook(explorer: Explorer): void {
     this.#hasExplorer = true;
@@ -79,35 +78,21 @@ class Processors implements OnApplicationBootstrap, OnApplicationShutdown {
   }
 
   /** With no explorer in hand, nothing says that no worker will be made. */
-  refuseUnreachedRules(): void {
-    if (this.#hasExplorer) return;
-    refuseStart(
-      [...scanClasses(this.modules)].flatMap(({ type, methods }) =>
-        methods
-          .filter(({ kind }) => kind === 'job')
-          .filter(({ handler }) => isRestrictive(declaredRules(type, handler)))
-          .map(
-            () =>
-              `${type.name} has a rule, but Baton found no BullModule to enforce it in; import BullModule.registerQueue, of a version that Baton supports`,
-          ),
-      ),
-    );
+  guards(): true | string {
+    return this.#hasExplorer || NO_EXPLORER;
   }
 
-  /** By now the classes of the providers that factories make are known too. */
   onApplicationBootstrap(): void {
     this.#refuseUnguardedWorkers();
-    this.refuseUnreachedRules();
   }
 
-  /** Nest calls this before the module's own hook, so a running job can still make its calls. */
   async onApplicationShutdown(): Promise<void> {
     await Promise.all([...this.#workers].map((worker) => worker.close()));
   }
 
   /** A worker runs once it is made, so all that can throw comes first. */
   #guard(explorer: Explorer, host: WorkerHost, makeWorker: (view: Explorer) => void): void {
-    const { runtime } = this;
+    const { runtime } = this.application;
     const rules = rulesOfProcessor(host);
     const positions = callerPositions(Reflect.getPrototypeOf(host), 'process');
     const fill = (process: Process): Process =>
@@ -123,7 +108,7 @@ class Processors implements OnApplicationBootstrap, OnApplicationShutdown {
     const { worker } = host;
     if (typeof worker.callProcessJob !== 'function' || typeof worker.processFn !== 'function') {
       void worker.close().catch(() => undefined);
-      throw new Error(UNSUPPORTED);
+      throw unsupported(SUPPORTS, 'bullmq', 'its workers call a processor in another way');
     }
     if (!own) worker.processFn = fill(worker.processFn);
     guardWorker(worker, { gate: runtime.gate, rules, started: () => runtime.start() });
@@ -133,16 +118,19 @@ class Processors implements OnApplicationBootstrap, OnApplicationShutdown {
   /** Looks at the processors themselves, and so does not rely on the hook that it checks. */
   #refuseUnguardedWorkers(): void {
     const messages = new Set<string>();
-    for (const { module, type, methods } of scanClasses(this.modules)) {
-      if (!methods.some(({ kind }) => kind === 'job')) continue;
+    for (const { module, type, methods } of scanClasses(this.application.modules)) {
+      if (!methods.some(isProcessor)) continue;
       for (const { instance } of module.providers.values()) {
         const worker = instance instanceof type ? workerOf(instance) : undefined;
         if (!worker || this.#workers.has(worker)) continue;
         void worker.close().catch(() => undefined);
-        messages.add(`${type.name} has a worker that is not guarded. ${UNSUPPORTED}`);
+        messages.add(
+          unsupported(SUPPORTS, '@nestjs/bullmq', `${type.name} has a worker that is not guarded`)
+            .message,
+        );
       }
     }
-    refuseStart([...messages]);
+    refuseStart(messages);
   }
 }
 
@@ -151,13 +139,15 @@ class Processors implements OnApplicationBootstrap, OnApplicationShutdown {
  * makes it. `ProcessorDecoratorService` would not do: it is the application's to replace, is not
  * told the class, and runs only after a request-scoped processor is made.
  */
-export async function guardProcessors(
-  modules: ModulesContainer,
-  runtime: AuthRuntime,
-  loader: LazyModuleLoader,
-): Promise<OnApplicationShutdown> {
-  const processors = new Processors(modules, runtime);
-  await hookProviders(modules, loader, isExplorer, (one) => processors.hook(one as Explorer));
-  processors.refuseUnreachedRules();
+export async function guardProcessors(application: Application): Promise<Installed> {
+  const processors = new Processors(application);
+  await hookProviders(application, isExplorer, (one) => processors.hook(one as Explorer));
+  // A worker could run a job before the start's own check.
+  if (processors.guards() !== true)
+    refuseStart(
+      scanMethods(application.modules)
+        .filter((one) => isProcessor(one) && isRestrictive(declaredRules(one.type, one.handler)))
+        .map(({ type }) => `${type.name} ${NO_EXPLORER}`),
+    );
   return processors;
 }

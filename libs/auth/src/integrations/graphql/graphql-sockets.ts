@@ -1,12 +1,13 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { AuthRuntime } from '../../auth.runtime.js';
 import { isObject } from '../../base/json.js';
-import { ConfigError } from '../../base/options/problems.js';
 import type { ConnectionPolicy } from '../websockets/admission.js';
 import type { SocketParts } from '../websockets/connection.js';
 import { guardGraphqlWs, type GraphqlWsOptions } from './graphql-ws.js';
 import { logger } from '../../telemetry/logger.js';
-import { scanClasses, type NestModuleRef } from '../../nest/handlers.js';
+import { scanMethods, type NestModuleRef } from '../../nest/handlers.js';
+import { refuseStart } from '../../nest/unenforced-rules.js';
+import { isResolver } from './resolvers.js';
 import { declaredRules, isRestrictive } from '../../nest/rules.js';
 
 const LEGACY = 'subscriptions-transport-ws';
@@ -82,11 +83,7 @@ export class GraphqlSockets {
     );
     // With no zone of its own, a resolver would call them as the service, or as whoever publishes.
     const hasTargets = this.runtime.targets.all.size > 0;
-    if (messages.length > 0 && (hasTargets || this.#guardsOperations()))
-      throw new ConfigError(
-        'The use of access rules',
-        messages.map((message) => ({ path: [], message })),
-      );
+    if (messages.length > 0 && (hasTargets || this.#guardsOperations())) refuseStart(messages);
     for (const message of messages) logger.warn(message);
   }
 
@@ -137,12 +134,8 @@ export class GraphqlSockets {
 
   #guardsOperations(): boolean {
     const guardsAll = this.runtime.settings.guard === 'all';
-    return [...scanClasses(this.modules)].some(({ type, methods }) =>
-      methods.some(
-        ({ kind, handler }) =>
-          (kind === 'operation' || kind === 'field' || kind === 'reference') &&
-          (guardsAll || isRestrictive(declaredRules(type, handler))),
-      ),
-    );
+    return scanMethods(this.modules)
+      .filter(isResolver)
+      .some(({ type, handler }) => guardsAll || isRestrictive(declaredRules(type, handler)));
   }
 }

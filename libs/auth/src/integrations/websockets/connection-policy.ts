@@ -1,7 +1,8 @@
-import type { ExecutionContext, Type } from '@nestjs/common';
 import type { AuthRuntime } from '../../auth.runtime.js';
 import type { ConnectionPolicy } from './admission.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
+import { contextOf } from '../../nest/context.js';
+import { isMessageHandler } from './handlers.js';
 import type { ScannedClass } from '../../nest/handlers.js';
 import { declaredRules, isRestrictive, rulesOf } from '../../nest/rules.js';
 
@@ -13,7 +14,7 @@ function connectionHandlerOf({ methods }: ScannedClass): object {
 }
 
 function handlersOf({ methods }: ScannedClass): object[] {
-  return methods.filter(({ kind }) => kind === 'socket').map(({ handler }) => handler);
+  return methods.filter(isMessageHandler).map(({ handler }) => handler);
 }
 
 /** Those of its class and of its `handleConnection`, which add up as any handler's do. */
@@ -26,28 +27,12 @@ export function shutInHandlers(gateways: readonly ScannedClass[]): string[] {
   if (!gateways.map(connectionRules).some(isRestrictive)) return [];
   return gateways.flatMap(({ type, methods }) =>
     methods
-      .filter(({ kind, handler }) => {
-        const rules = declaredRules(type, handler);
-        return kind === 'socket' && rules.length > 0 && !isRestrictive(rules);
+      .filter((method) => {
+        const rules = declaredRules(type, method.handler);
+        return isMessageHandler(method) && rules.length > 0 && !isRestrictive(rules);
       })
       .map(({ name }) => `${type.name}.${name}`),
   );
-}
-
-/** What `isPublic` is asked with when a client connects: a message with no data. */
-function contextOf(type: Type, handler: object, client: object): ExecutionContext {
-  const args = [client, undefined];
-  const [first, none] = [(): object => client, (): undefined => undefined];
-  return {
-    getType: () => 'ws',
-    getClass: () => type,
-    getHandler: () => handler,
-    getArgs: () => args,
-    getArgByIndex: (index: number) => args[index],
-    switchToWs: () => ({ getClient: first, getData: none, getPattern: none }),
-    switchToHttp: () => ({ getRequest: first, getResponse: none, getNext: none }),
-    switchToRpc: () => ({ getData: first, getContext: none }),
-  } as unknown as ExecutionContext;
 }
 
 /** Who may connect to the server or namespace that these gateways share. */
@@ -71,7 +56,9 @@ export function policyOf(
         // It only broadcasts, and has no rule that says to whom.
         if (handlers.length === 0) return true;
         for (const handler of [connectionHandlerOf(gateway), ...handlers]) {
-          const rules = await rulesOf(contextOf(gateway.type, handler, client), settings);
+          // What `isPublic` is asked with when a client connects: a message with no data.
+          const context = contextOf('ws', gateway.type, handler, [client, undefined]);
+          const rules = await rulesOf(context, settings);
           if (!isRestrictive(rules)) return true;
         }
       }

@@ -5,6 +5,8 @@ import { Connection, TOKEN_EVENT, type SocketParts } from './connection.js';
 import { orDropSocket, dropSocket } from './contain.js';
 import { Handshake } from './handshake.js';
 import { guardRecovery, markOwner, type Admit, type Verdict } from './socket-io-recovery.js';
+import { requireMembers } from '../../channels/supported.js';
+import { SUPPORTS } from './supports.js';
 import type { Auth, IoServer, IoSocket, Namespace } from './socket-io.types.js';
 
 /** The namespace that a gateway serves, if `server` is socket.io's. A whole server stands for `/`. */
@@ -88,6 +90,9 @@ export function guardNamespace(
   parts: SocketParts,
   policy: () => ConnectionPolicy,
 ): void {
+  requireMembers(SUPPORTS, 'socket.io', namespace, 'emitReserved');
+  requireMembers(SUPPORTS, 'socket.io', namespace.server, '_opts');
+  if ('createChild' in namespace) requireMembers(SUPPORTS, 'socket.io', namespace, 'children');
   // Kept, because a proof or a single-use token can be checked only once.
   const verdicts = new WeakMap<Auth, Promise<Verdict>>();
   const judge: Admit = async (client, auth, name) => {

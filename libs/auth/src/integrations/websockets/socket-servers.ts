@@ -1,14 +1,15 @@
 import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { AuthRuntime } from '../../auth.runtime.js';
-import { ConfigError, type Problem } from '../../base/options/problems.js';
 import type { ConnectionPolicy } from './admission.js';
 import type { SocketParts } from './connection.js';
 import { guardNamespace, namespaceOf } from './socket-io.js';
 import { guardWsServer, isWsServer } from './ws-server.js';
 import { logger } from '../../telemetry/logger.js';
 import { policyOf, shutInHandlers } from './connection-policy.js';
-import { isGateway, scanClasses, type ScannedClass } from '../../nest/handlers.js';
+import { scanClasses, type ScannedClass } from '../../nest/handlers.js';
+import { refuseStart } from '../../nest/unenforced-rules.js';
+import { isSocketClass } from './handlers.js';
 
 interface Gateway {
   afterInit?: (server: object) => unknown;
@@ -54,25 +55,29 @@ export class SocketServers {
       ...[...this.#unguarded].map((gateway) => ({ gateway, fault: UNKNOWN_ADAPTER })),
       ...missed.map((gateway) => ({ gateway, fault: MISSED })),
     ];
-    const problems: Problem[] = [];
+    const problems: string[] = [];
     for (const { gateway, fault } of faults) {
       const { name } = gateway.type;
       const need = await this.#needOf(gateway);
-      if (need) problems.push({ path: [], message: `${name} ${need}, but ${fault}` });
+      if (need) problems.push(`${name} ${need}, but ${fault}`);
       else logger.warn(`${name} ${fault}, so anyone can connect, and has no caller`);
     }
-    if (problems.length > 0) throw new ConfigError('The use of access rules', problems);
+    refuseStart(problems);
     for (const name of [...this.#gatewaysOf.values()].flatMap(shutInHandlers))
       logger.warn(
         `${name} is @Public(), but a gateway's rule keeps anonymous clients from connecting; to let them, give that gateway a @Public() handleConnection`,
       );
   }
 
+  isServed(type: Type): boolean {
+    return this.#gateways().some((one) => one.type === type);
+  }
+
   /** Nest serves none that a factory makes, or that is given as a value. */
   #gateways(): ScannedClass[] {
     return [...scanClasses(this.modules)].filter(
       ({ module, type }) =>
-        isGateway(type) && [...module.providers.values()].some((one) => one.metatype === type),
+        isSocketClass(type) && [...module.providers.values()].some((one) => one.metatype === type),
     );
   }
 

@@ -3,6 +3,7 @@ import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { ScopedRoutes } from './route-scopes.js';
 import { scopesOf } from '../../../inbound/access-rule.js';
 import { scanClasses } from '../../../nest/handlers.js';
+import { isRoute } from '../routes.js';
 import { declaredRules } from '../../../nest/rules.js';
 
 /** `MODULE_PATH` of @nestjs/common, under which `RouterModule` keeps a module's path. */
@@ -34,18 +35,16 @@ export function controllerScopes(
     (config.getGlobalPrefixOptions().exclude?.length ? `(?:${prefix})?` : prefix) +
     (config.getVersioning()?.type === VersioningType.URI ? '(?:/[^/]+)?' : '');
   const routes = [...scanClasses(modules)].flatMap(({ module, type, methods }) =>
-    methods
-      .filter(({ kind }) => kind === 'route')
-      .map(({ handler }) => {
-        const [base = ''] = pathsOn(module.metatype, MODULE_PATH + modules.applicationId);
-        const paths = pathsOn(type).flatMap((outer) =>
-          pathsOn(handler).map((inner) => patternOf(`${base}/${outer}/${inner}`)),
-        );
-        return {
-          pattern: new RegExp(`^${start}(?:${paths.join('|')})/?$`),
-          scopes: scopesOf(declaredRules(type, handler)),
-        };
-      }),
+    methods.filter(isRoute).map(({ handler }) => {
+      const [base = ''] = pathsOn(module.metatype, MODULE_PATH + modules.applicationId);
+      const paths = pathsOn(type).flatMap((outer) =>
+        pathsOn(handler).map((inner) => patternOf(`${base}/${outer}/${inner}`)),
+      );
+      return {
+        pattern: new RegExp(`^${start}(?:${paths.join('|')})/?$`),
+        scopes: scopesOf(declaredRules(type, handler)),
+      };
+    }),
   );
   return {
     scopes: routes.flatMap(({ scopes }) => scopes),

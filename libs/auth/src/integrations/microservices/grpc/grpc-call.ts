@@ -9,7 +9,7 @@ import { MetadataCall, type Metadata } from '../../../channels/metadata-call.js'
 import type { Refusal } from '../../../channels/refusal.js';
 import { grpcCodeOf } from './status.js';
 
-interface GrpcMetadata {
+export interface GrpcMetadata {
   get(name: string): unknown[];
   getMap(): Metadata;
   set(name: string, value: string): void;

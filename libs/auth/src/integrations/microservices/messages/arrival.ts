@@ -23,8 +23,6 @@ export interface Delivery {
 
 /** One handler's share of a message. */
 export class MessageCall extends MetadataCall {
-  readonly life = { isOver: false };
-
   constructor(
     readonly arrival: Arrival,
     metadata: Metadata,
@@ -49,6 +47,8 @@ export class Arrival {
   handlersLeft: number;
   /** Whether a handler refused it only for an outage. */
   metOutage = false;
+  /** Whether an interceptor of the application's makes its result an observable. */
+  isIntercepted = false;
   readonly #metadata: Metadata = {};
   readonly #identities: MessageCall['identities'];
   #first: MessageCall | undefined;

@@ -2,6 +2,8 @@ import { isObject, type JsonObject } from '../../../base/json.js';
 import type { MaybePromise } from '../../../base/maybe-promise.js';
 import { ConfigError } from '../../../base/options/problems.js';
 import type { Carried } from '../../../channels/outgoing.js';
+import { requireMembers } from '../../../channels/supported.js';
+import { PACKAGE, SUPPORTS } from '../supports.js';
 import type { Client, NatsHeaders, Serializer } from './client.js';
 
 /**
@@ -104,22 +106,16 @@ const CARRIERS: readonly (readonly [Carrier, ...methods: string[]])[] = [
   [kafka, 'subscribeToResponseOf', 'getReplyTopicPartition'],
 ];
 
-/** Throws for a client whose transport would drop the credential. */
-export function carrierOf(client: Client, target: string): Carrier {
+/** Nothing for a client of no transport of Nest's. Throws for one that would drop the credential. */
+export function carrierOf(client: Client, target: string): Carrier | undefined {
   const [carrier] =
     CARRIERS.find(([, ...methods]) =>
       methods.every((name) => typeof Reflect.get(client, name) === 'function'),
     ) ?? [];
-  const refuse = (why: string): never => {
-    throw new ConfigError(`The client of the target ${target}`, [{ path: [], message: why }]);
-  };
-  if (carrier === mqtt && client.options?.protocolVersion !== 5)
-    refuse('MQTT drops the credential unless client and server have protocolVersion: 5');
-  const advice = `to mock it in a test, use overrideProvider(getTargetToken('${target}'))`;
-  return (
-    carrier ??
-    refuse(
-      `Baton knows no place for a credential in what ${client.constructor?.name} sends; ${advice}`,
-    )
-  );
+  if (carrier) requireMembers(SUPPORTS, PACKAGE, client, 'serializer', 'normalizePattern');
+  if (carrier === mqtt && client.options?.protocolVersion !== 5) {
+    const message = 'MQTT drops the credential unless client and server have protocolVersion: 5';
+    throw new ConfigError(`The client of the target ${target}`, [{ path: [], message }]);
+  }
+  return carrier;
 }

@@ -18,7 +18,7 @@ class Packet implements Zone {
 
 const deserializers = new WeakSet<object>();
 
-function keepInPackets(server: Server): void {
+export function keepInPackets(server: Server): void {
   const own = server.deserializer;
   if (deserializers.has(own)) return;
   server.deserializer = {
@@ -36,15 +36,12 @@ function keepInPackets(server: Server): void {
   deserializers.add(server.deserializer);
 }
 
-/** @param inContexts whether this version of Nest puts a packet's metadata into its context */
-export function keepMetadata(prototype: Server, inContexts: boolean): void {
+/** For the versions of Nest that do not put a packet's metadata into its context. */
+export function passToContexts(prototype: Server): void {
   const { handleMessage, getHandlerByPattern } = prototype;
   prototype.handleMessage = function (...parts) {
-    keepInPackets(this);
-    if (inContexts) return handleMessage.apply(this, parts);
     return zones.run(new Packet(), () => handleMessage.apply(this, parts));
   };
-  if (inContexts) return;
   // The last step that is surely in the packet's async context: a hook of the application's is next.
   prototype.getHandlerByPattern = function (pattern) {
     const [handler, packet] = [getHandlerByPattern.call(this, pattern), zones.getStore()];

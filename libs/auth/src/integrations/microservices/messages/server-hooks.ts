@@ -1,7 +1,9 @@
-import { zones, type Zone } from '../../../caller/zone.js';
-import { grpcCall, grpcMetadataIn, isStreamCall } from '../grpc/grpc-call.js';
-import { arrive } from './arrival.js';
-import { keepMetadata } from './packet-metadata.js';
+import { zones } from '../../../caller/zone.js';
+import { grpcCall, grpcMetadataIn, isStreamCall, type GrpcMetadata } from '../grpc/grpc-call.js';
+import { arrive, type Delivery } from './arrival.js';
+import { requireMembers } from '../../../channels/supported.js';
+import { PACKAGE, SUPPORTS } from '../supports.js';
+import { keepInPackets, passToContexts } from './packet-metadata.js';
 import { started } from './started.js';
 import type { Handler, Server } from './server.js';
 
@@ -25,15 +27,13 @@ export type ServerClasses = Readonly<
 const hooked = new WeakSet<object>();
 const subscribing = new WeakSet<object>();
 
-/** A subclass may not, and older versions of Nest do not for a `@GrpcStreamCall`. */
-function subscribes(server: Server, args: readonly unknown[]): boolean {
-  return grpcMetadataIn(args) ? !isStreamCall(args) : subscribing.has(server.constructor);
-}
-
-function zoneOf(server: Server, handler: Handler, args: readonly unknown[]): Zone {
+/** A subclass may not subscribe, and older versions of Nest do not for a `@GrpcStreamCall`. */
+function deliver(delivery: Delivery, args: readonly unknown[], run: () => unknown): unknown {
   const metadata = grpcMetadataIn(args);
-  if (metadata) return grpcCall(args, metadata).zone;
-  return arrive(args[0], args[1], { server, handler }).zone;
+  const arrival = metadata ? undefined : arrive(args[0], args[1], delivery);
+  const { zone } = arrival ?? grpcCall(args, metadata as GrpcMetadata);
+  const subscribes = arrival ? subscribing.has(delivery.server.constructor) : !isStreamCall(args);
+  return zones.run(zone, subscribes ? run : () => started(run(), arrival));
 }
 
 /**
@@ -41,18 +41,17 @@ function zoneOf(server: Server, handler: Handler, args: readonly unknown[]): Zon
  * anonymous until the guard admits it. With none, a call from a request-scoped provider would count
  * as a job's.
  */
-function watchArrivals(prototype: Server): void {
+function watchArrivals(prototype: Server, meet: (server: Server) => void): void {
   const { addHandler } = prototype;
   prototype.addHandler = function (pattern, handler, ...rest) {
     if (hooked.has(handler)) return addHandler.call(this, pattern, handler, ...rest);
+    meet(this);
     let isChained = false;
     // A proxy, because Nest keeps properties on a handler. It is the same one for every message.
     const watched: Handler = new Proxy(handler, {
       apply: (target, self, args: unknown[]): unknown => {
         const run = (): unknown => Reflect.apply(target, self, args);
-        if (isChained) return run();
-        const zone = zoneOf(this, watched, args);
-        return zones.run(zone, subscribes(this, args) ? run : () => started(run(), zone));
+        return isChained ? run() : deliver({ server: this, handler: watched }, args, run);
       },
     });
     hooked.add(watched);
@@ -64,29 +63,40 @@ function watchArrivals(prototype: Server): void {
   };
 }
 
-function requireMethods(prototype: object, ...names: (keyof Server)[]): Server {
-  const missing = names.find((name) => typeof Reflect.get(prototype, name) !== 'function');
-  if (missing)
-    throw new Error(
-      `Baton cannot guard this version of @nestjs/microservices, whose servers have no ${missing}`,
-    );
-  return prototype as Server;
+/** Nest's own way of chaining the handlers of one event, tried on a server that never listens. */
+function requireChains(classes: ServerClasses): void {
+  const probe = Reflect.construct(classes.Server as new () => object, []) as Server;
+  const [first, second] = [(): void => undefined, (): void => undefined];
+  for (const handler of [first, second]) probe.addHandler('probe', handler, true);
+  requireMembers(SUPPORTS, PACKAGE, first, 'isEventHandler', 'next');
 }
 
 /** A hybrid application never shows Baton its servers, so their classes are hooked, once for the process. */
 export function hookServers(classes: ServerClasses): void {
   if (hooked.has(classes.Server)) return;
+  const prototypeOf = ({ prototype }: ServerClass, ...members: (keyof Server)[]): Server => {
+    requireMembers(SUPPORTS, PACKAGE, prototype, ...members);
+    return prototype as Server;
+  };
   const adding = [classes.Server, classes.ServerGrpc, classes.ServerKafka]
-    .map(({ prototype }) =>
-      requireMethods(prototype, 'addHandler', 'getHandlers', 'getRouteFromPattern'),
-    )
+    .map((type) => prototypeOf(type, 'addHandler', 'getHandlers', 'getRouteFromPattern'))
     .filter((prototype) => Object.hasOwn(prototype, 'addHandler'));
-  const headerless = [classes.ServerTCP, classes.ServerRedis].map(({ prototype }) =>
-    requireMethods(prototype, 'handleMessage', 'getHandlerByPattern'),
+  requireChains(classes);
+  const headerless = [classes.ServerTCP, classes.ServerRedis];
+  const withoutMetadata = 'getMetadata' in classes.TcpContext.prototype ? [] : headerless;
+  const passing = withoutMetadata.map((type) =>
+    prototypeOf(type, 'handleMessage', 'getHandlerByPattern'),
   );
+  const meet = (server: Server): void => {
+    const isOf = ({ prototype }: ServerClass): boolean =>
+      Object.prototype.isPrototypeOf.call(prototype, server);
+    if (isOf(classes.ServerRMQ)) requireMembers(SUPPORTS, PACKAGE, server, 'noAck');
+    if (!headerless.some(isOf)) return;
+    requireMembers(SUPPORTS, PACKAGE, server, 'deserializer');
+    keepInPackets(server);
+  };
   hooked.add(classes.Server);
   for (const name of SUBSCRIBING) subscribing.add(classes[name]);
-  adding.forEach(watchArrivals);
-  for (const prototype of headerless)
-    keepMetadata(prototype, 'getMetadata' in classes.TcpContext.prototype);
+  for (const prototype of adding) watchArrivals(prototype, meet);
+  passing.forEach(passToContexts);
 }

@@ -1,22 +1,15 @@
 // Any interceptor makes Nest give a transport an observable, which runs the handler only when it is
 // subscribed to. A transport of the application's may expect the handler's own result instead.
 import { isObservable, Observable, type Observer } from 'rxjs';
-import type { Zone } from '../../../caller/zone.js';
+import type { Arrival } from './arrival.js';
 
 type Notice = (observer: Observer<unknown>) => void;
-
-const observed = new WeakSet<Zone>();
-
-/** For a call whose transport would get an observable without Baton too. */
-export function keepObservable(zone: Zone): void {
-  observed.add(zone);
-}
 
 /**
  * Runs the handler, and waits for its first reply. One that has no other is given as a plain value,
  * and anything else as an observable that has missed nothing.
  */
-export async function started(pipeline: unknown, zone: Zone): Promise<unknown> {
+export async function started(pipeline: unknown, arrival?: Arrival): Promise<unknown> {
   const replies: unknown = await pipeline;
   if (!isObservable(replies)) return replies;
   const [missed, values]: [Notice[], unknown[]] = [[], []];
@@ -41,7 +34,7 @@ export async function started(pipeline: unknown, zone: Zone): Promise<unknown> {
     },
   });
   await first;
-  if (isComplete && values.length === 1 && !observed.has(zone)) return values[0];
+  if (isComplete && values.length === 1 && !arrival?.isIntercepted) return values[0];
   return new Observable((subscriber) => {
     for (const notice of missed) notice(subscriber);
     listeners.add(subscriber);

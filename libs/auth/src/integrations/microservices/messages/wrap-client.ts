@@ -59,9 +59,10 @@ interface Prepared {
 }
 
 /** A `ClientProxy` whose `send` and `emit` carry the target's credential. */
-export function wrapClient(sender: Sender, client: Client): Client {
+export function wrapClient(sender: Sender, client: Client): Client | undefined {
   const { target } = sender;
   const carrier = carrierOf(client, target.name);
+  if (!carrier) return undefined;
   if (carrier === kafka) warnOfStoredTokens(target);
   // Whatever `connect` sets up has to hold on to the client itself, not to one call's view of it.
   const connect = (): Promise<unknown> => zones.run(undefined, () => client.connect());

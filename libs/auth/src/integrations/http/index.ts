@@ -1,0 +1,61 @@
+import type { EventEmitter } from 'node:events';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { AuthRuntime } from '../../auth.runtime.js';
+import type { InboundRequest } from '../../inbound/http/request.js';
+import { CONTROLLER } from '../../nest/enhancers.js';
+import type { Integration } from '../../nest/integration.js';
+import { httpChannel } from './channel.js';
+import { controllerScopes } from './endpoints/controller-scopes.js';
+import { RefusalFilter } from './refusal.filter.js';
+import { zoneEachRoute } from './route-zone.js';
+import { isRoute } from './routes.js';
+import { markServed } from './served.js';
+import type { InboundResponse } from './server/messages.js';
+import { enterRequest, meetEachRequest } from './server/request-zone.js';
+import { takeTokens } from './server/token-from.js';
+
+type Middleware = (request: InboundRequest, response: InboundResponse, next: () => void) => void;
+
+/** Nest's own middleware would miss routes outside a global prefix, so this goes on the server. */
+function meetRequests(adapter: AbstractHttpAdapter, runtime: AuthRuntime): void {
+  const { tokenFrom } = runtime.settings;
+  meetEachRequest(adapter.getHttpServer() as EventEmitter, tokenFrom);
+  zoneEachRoute(adapter);
+  const enter: Middleware = (request, response, next) => {
+    const { endpoints } = runtime;
+    takeTokens(request, tokenFrom);
+    markServed(request, { runtime, response });
+    enterRequest(
+      request,
+      response,
+      endpoints.owns(request) ? () => endpoints.serve(request, response) : next,
+    );
+  };
+  if (adapter.getType() === 'fastify') {
+    adapter
+      .getInstance<{ addHook(name: string, hook: Middleware): void }>()
+      .addHook('onRequest', enter);
+  } else {
+    adapter.use(enter);
+  }
+}
+
+export const http: Integration = {
+  supports: { '@nestjs/core': '^11.0.0 || ^12.0.0', '@nestjs/axios': '^4.0.0 || ^12.0.0' },
+  isHandler: isRoute,
+  serves: (type) => Reflect.hasMetadata(CONTROLLER, type),
+  channelOf: (host) => (host.getType() === 'http' ? httpChannel : undefined),
+  install({ runtime, modules, config }) {
+    // Before any of the application's own, so that it is asked last.
+    config.addGlobalFilter(new RefusalFilter(runtime.errors));
+    return {
+      // The global guard reaches every route.
+      guards: () => true,
+      configure: (adapter) => meetRequests(adapter, runtime),
+      onModuleInit() {
+        if (runtime.settings.resourceMetadata)
+          runtime.routeScopes.add(controllerScopes(modules, config));
+      },
+    };
+  },
+};

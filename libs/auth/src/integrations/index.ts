@@ -1,0 +1,15 @@
+import type { Integration } from '../nest/integration.js';
+import { bullmq } from './bullmq/index.js';
+import { graphql } from './graphql/index.js';
+import { http } from './http/index.js';
+import { microservices } from './microservices/index.js';
+import { websockets } from './websockets/index.js';
+
+/** The one place that names them all. None loads its package unless the application uses it. */
+export const INTEGRATIONS: readonly Integration[] = [
+  http,
+  microservices,
+  websockets,
+  graphql,
+  bullmq,
+];

@@ -1,0 +1,88 @@
+import {
+  Inject,
+  Injectable,
+  Optional,
+  type CallHandler,
+  type CanActivate,
+  type ExecutionContext,
+  type NestInterceptor,
+} from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import type { Observable } from 'rxjs';
+import { CallerInterceptor } from './caller.interceptor.js';
+import { attach, enhancersOf, FILTERS, GUARDS, INTERCEPTORS } from './enhancers.js';
+import { GlobalGuard } from './global.guard.js';
+import { scanClasses } from './handlers.js';
+import type { Method } from './integration.js';
+import { integrations } from './integrations.js';
+import { MessageFilter, WideMessageFilter } from './message.filter.js';
+import { callIn, channelOf } from './visit.js';
+
+// These two stand on a handler for those of whichever application runs it. Metadata belongs to a
+// class, which several applications of one process may share, with Baton or without.
+
+@Injectable()
+class MessageGuard implements CanActivate {
+  constructor(@Optional() @Inject(GlobalGuard) private readonly guard?: GlobalGuard) {}
+
+  canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
+    // The class may have routes too, which the global guard has judged.
+    return channelOf(context).tell ? (this.guard?.canActivate(context) ?? true) : true;
+  }
+}
+
+@Injectable()
+class MessageInterceptor implements NestInterceptor {
+  constructor(@Optional() @Inject(CallerInterceptor) readonly interceptor?: CallerInterceptor) {}
+
+  intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
+    if (!this.interceptor) return next.handle();
+    const channel = channelOf(context);
+    if (channel.intercepted && !this.interceptor.isAlone(context))
+      channel.intercepted(context, callIn(context, channel));
+    return this.interceptor.intercept(context, next);
+  }
+}
+
+const [filter, wideFilter] = [new MessageFilter(), new WideMessageFilter()];
+
+/** As a controller's or a provider's, since a class can be both. */
+function hasOneOwner(method: Method): boolean {
+  const owners = integrations().filter((integration) =>
+    [true, false].some((isController) => integration.isHandler?.({ ...method, isController })),
+  );
+  return owners.length === 1;
+}
+
+/**
+ * Global guards, interceptors and filters reach neither a hybrid application's microservices nor,
+ * on Nest 11, its gateways. So Baton's go on each of those handlers, as a decorator would put them.
+ * @param from the guard and interceptor of this application
+ */
+export function addOwnEnhancers(
+  modules: ModulesContainer,
+  from: { readonly guard: GlobalGuard; readonly interceptor: CallerInterceptor },
+  isWanted: (method: Method) => boolean,
+): void {
+  for (const { module, type, methods } of [...scanClasses(modules)])
+    for (const method of methods.filter(isWanted)) {
+      if (!module.injectables.has(MessageGuard)) {
+        const [guard, interceptor] = [
+          { provide: MessageGuard, useValue: new MessageGuard(from.guard) },
+          { provide: MessageInterceptor, useValue: new MessageInterceptor(from.interceptor) },
+        ];
+        module.addInjectable(guard, 'guard');
+        module.addInjectable(interceptor, 'interceptor');
+      }
+      // On the class, so that they come before the class's own guards and interceptors too.
+      attach(GUARDS, type, MessageGuard, 'first');
+      attach(INTERCEPTORS, type, MessageInterceptor, 'first');
+      // Nest asks the last filter first. The class's serves a method that a constructor has bound.
+      attach(FILTERS, type, filter, 'last');
+      attach(FILTERS, method.handler, hasOneOwner(method) ? wideFilter : filter, 'last');
+    }
+}
+
+export function hasOwnEnhancers({ type }: Method): boolean {
+  return enhancersOf(GUARDS, type).includes(MessageGuard);
+}
