@@ -13,6 +13,7 @@ export function pinnedConfig(configUrl, more) {
     rootDir: '../..',
     resolver: '<rootDir>/test/runner/pinned-resolver.cjs',
     setupFiles: [],
+    setupFilesAfterEnv: [...base.setupFilesAfterEnv, '<rootDir>/test/runner/core-first.js'],
     maxWorkers: 2,
     ...more,
   };
