@@ -8,13 +8,12 @@ import {
 } from '@baton/auth';
 import { All, Controller, Get, Inject, Module, Query } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { firstValueFrom } from 'rxjs';
 import { later } from './clean-up.js';
 import { call, outcome, startIssuer, startTarget } from './http.js';
+import { adapterFor, PLATFORMS } from './platforms.js';
 
-export const PLATFORMS = ['express', 'fastify'];
+export { PLATFORMS };
 
 @Controller()
 class WhoamiController {
@@ -68,8 +67,7 @@ export async function startApp(
   })
   class AppModule {}
 
-  const adapter =
-    platform === 'express' ? new ExpressAdapter() : new FastifyAdapter(https && { https });
+  const adapter = adapterFor(platform, https);
   const nest = await NestFactory.create(AppModule, adapter, {
     logger: false,
     abortOnError: false,

@@ -14,6 +14,9 @@ type Checkpoint = (call: IncomingCall, caller: Caller | undefined) => void;
 /** A refusal that holds for a public handler too. */
 class Conflict extends AuthError {}
 
+/** The callers that `callerFrom` gave. */
+const described = new WeakSet<Caller>();
+
 /** RFC 6750 §2 and §3.1. */
 function severalTokens(): AuthError {
   const reason = 'the request has more than one token, in Authorization or the places of tokenFrom';
@@ -120,6 +123,8 @@ export class Gate {
       this.authenticators.callerFrom !== undefined &&
       call.request !== undefined &&
       !caller &&
+      // Middleware may have admitted one by an authenticator that does not count here.
+      (!call.zone.caller || described.has(call.zone.caller)) &&
       (failure === undefined || failure instanceof UnclaimedToken) &&
       !rules.some((rule) => rule.authenticators)
     );
@@ -127,7 +132,12 @@ export class Gate {
 
   /** Asks `callerFrom`, unless another handler of the call has had its answer. */
   askApplication(call: IncomingCall, identity: Identity): MaybePromise<Identity> {
-    return this.#orElse(identity, () => call.zone.caller ?? this.authenticators.callerFrom?.(call));
+    const ask = (): MaybePromise<Caller | undefined> =>
+      andThen(this.authenticators.callerFrom?.(call), (caller) => {
+        if (caller) described.add(caller);
+        return caller;
+      });
+    return this.#orElse(identity, () => call.zone.caller ?? ask());
   }
 
   /** Applies rules to whoever was found. */

@@ -9,28 +9,18 @@ import { controllerScopes } from './endpoints/controller-scopes.js';
 import { RefusalFilter } from './refusal.filter.js';
 import { zoneEachRoute } from './route-zone.js';
 import { isRoute } from './routes.js';
-import { markServed } from './served.js';
+import { serveRequest } from './served.js';
 import type { InboundResponse } from './server/messages.js';
-import { enterRequest, meetEachRequest } from './server/request-zone.js';
-import { takeTokens } from './server/token-from.js';
+import { meetEachRequest } from './server/request-zone.js';
 
 type Middleware = (request: InboundRequest, response: InboundResponse, next: () => void) => void;
 
 /** Nest's own middleware would miss routes outside a global prefix, so this goes on the server. */
 function meetRequests(adapter: AbstractHttpAdapter, runtime: AuthRuntime): void {
-  const { tokenFrom } = runtime.settings;
-  meetEachRequest(adapter.getHttpServer() as EventEmitter, tokenFrom);
+  meetEachRequest(adapter.getHttpServer() as EventEmitter, runtime.settings.tokenFrom);
   zoneEachRoute(adapter);
-  const enter: Middleware = (request, response, next) => {
-    const { endpoints } = runtime;
-    takeTokens(request, tokenFrom);
-    markServed(request, { runtime, response });
-    enterRequest(
-      request,
-      response,
-      endpoints.owns(request) ? () => endpoints.serve(request, response) : next,
-    );
-  };
+  const enter: Middleware = (request, response, next) =>
+    serveRequest(runtime, request, response, next);
   if (adapter.getType() === 'fastify') {
     adapter
       .getInstance<{ addHook(name: string, hook: Middleware): void }>()

@@ -1,5 +1,7 @@
 import type { AuthRuntime } from '../../auth.runtime.js';
 import { rawRequest, type InboundResponse } from './server/messages.js';
+import { enterRequest } from './server/request-zone.js';
+import { takeTokens } from './server/token-from.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 
 /** For code that is given a request alone, and is shared by all applications of the process. */
@@ -10,8 +12,18 @@ interface Served {
 
 const SERVED = Symbol('baton.served');
 
-export function markServed(request: InboundRequest, served: Served): void {
-  Reflect.set(rawRequest(request), SERVED, served);
+/** Answers a request to one of the library's own endpoints, and sends any other on in its zone. */
+export function serveRequest(
+  runtime: AuthRuntime,
+  request: InboundRequest,
+  response: InboundResponse,
+  next: () => void,
+): void {
+  const { endpoints, settings } = runtime;
+  takeTokens(request, settings.tokenFrom);
+  Reflect.set(rawRequest(request), SERVED, { runtime, response } satisfies Served);
+  const own = (): void => endpoints.serve(request, response);
+  enterRequest(request, response, endpoints.owns(request) ? own : next);
 }
 
 export function servedBy(request: InboundRequest): Served | undefined {

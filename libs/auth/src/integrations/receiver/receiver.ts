@@ -1,15 +1,16 @@
+import type { AuthRuntime } from '../../auth.runtime.js';
 import { reasonOf } from '../../base/reason.js';
 import { parseOptions } from '../../base/options/problems.js';
 import { runIn } from '../../caller/run-in.js';
 import { zones } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
-import type { Gate } from '../../inbound/gate.js';
 import { auditRefusal } from '../../inbound/incoming-call.js';
 import { ruleOptions, type RuleOptions } from '../../inbound/rule.options.js';
 import { received } from '../../signing/seal.js';
-import type { AuthEvents } from '../../telemetry/auth-events.js';
 import { ownPayload } from '../../channels/own-payload.js';
+import { guardingMiddleware } from '../http/middleware.js';
+import { kafkaValue } from '../../channels/kafka-value.js';
 import { hasSeal, MetadataCall, metadataOf } from '../../channels/metadata-call.js';
 
 /** What has come by a carrier that Baton does not know. */
@@ -23,11 +24,6 @@ export interface Received {
   readonly rules?: RuleOptions;
 }
 
-interface ReceiverParts {
-  readonly gate: Gate;
-  readonly events: AuthEvents;
-}
-
 function callOf({ headers, to, payload }: Received): MetadataCall {
   const metadata = metadataOf(headers);
   const read = to !== undefined && hasSeal(metadata) ? ownPayload(payload) : undefined;
@@ -37,10 +33,10 @@ function callOf({ headers, to, payload }: Received): MetadataCall {
 
 /** Runs work as the caller of a message that the application has received itself. */
 export class Receiver {
-  readonly #parts: ReceiverParts;
+  readonly #parts: AuthRuntime;
 
   /** @internal */
-  constructor(parts: ReceiverParts) {
+  constructor(parts: AuthRuntime) {
     this.#parts = parts;
   }
 
@@ -53,6 +49,16 @@ export class Receiver {
     const call = callOf(message);
     await zones.run(call.zone, () => this.#admit(call, rule));
     return await runIn(call.zone, work);
+  }
+
+  /**
+   * For `app.use`, ahead of what it guards. It answers a refused request itself, and what follows it
+   * runs as the request's caller. By default it admits any verified caller.
+   */
+  middleware(
+    rules: RuleOptions = {},
+  ): (request: object, response: object, next: () => void) => void {
+    return guardingMiddleware(this.#parts, rules);
   }
 
   async #admit(call: MetadataCall, rule: AccessRule): Promise<void> {

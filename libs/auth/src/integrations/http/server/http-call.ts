@@ -34,7 +34,7 @@ class HttpCall implements IncomingCall {
   audited = false;
 
   constructor(
-    readonly request: InboundRequest,
+    public request: InboundRequest,
     readonly zone: IncomingZone,
   ) {}
 
@@ -64,5 +64,8 @@ class HttpCall implements IncomingCall {
 /** The one call that a request of Express or Fastify is. */
 export function callOf(request: InboundRequest): IncomingCall {
   const raw: Holder = rawRequest(request);
-  return (raw[CALL] ??= new HttpCall(request, zoneOf(raw)));
+  const call = (raw[CALL] ??= new HttpCall(request, zoneOf(raw)));
+  // Fastify gives its middleware Node's request, and what comes later its own.
+  if ('raw' in request) call.request = request;
+  return call;
 }

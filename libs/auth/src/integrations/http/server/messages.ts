@@ -17,6 +17,19 @@ export function rawResponse(response: InboundResponse): ServerResponse {
   return ('raw' in response ? response.raw : response) as ServerResponse;
 }
 
+/** Fastify gives its middleware Node's own response, which has none of these methods. */
+export function inboundResponse(response: ServerResponse | InboundResponse): InboundResponse {
+  if ('status' in response) return response;
+  const adapted = {
+    raw: response,
+    status: (code: number) => (response.statusCode = code),
+    header: (name: string, value: string | string[]) =>
+      name === 'set-cookie' ? response.appendHeader(name, value) : response.setHeader(name, value),
+    send: (body?: Buffer) => response.end(body),
+  };
+  return adapted;
+}
+
 export function sendJson(
   response: InboundResponse,
   status: number,

@@ -63,6 +63,8 @@ export function enterRequest(
   next: () => void,
 ): void {
   const { zone } = callOf(request);
+  // `Receiver.middleware` may have been first.
+  if (zone.life instanceof RequestLife) return zones.run(zone, next);
   const raw = rawResponse(response);
   zone.life = new RequestLife(raw);
   spanRequest(zone.trace, raw);

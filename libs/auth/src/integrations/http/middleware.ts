@@ -1,0 +1,79 @@
+import type { ServerResponse } from 'node:http';
+import { HttpException } from '@nestjs/common';
+import type { AuthRuntime } from '../../auth.runtime.js';
+import { parseOptions } from '../../base/options/problems.js';
+import { quote, reasonOf } from '../../base/reason.js';
+import { zones } from '../../caller/zone.js';
+import { AuthError } from '../../errors/auth.error.js';
+import type { AccessRule } from '../../inbound/access-rule.js';
+import type { InboundRequest } from '../../inbound/http/request.js';
+import type { IncomingCall } from '../../inbound/incoming-call.js';
+import { ruleOptions } from '../../inbound/rule.options.js';
+import { logger } from '../../telemetry/logger.js';
+import { endEventsWithCaller } from './event-stream.js';
+import { serveRequest } from './served.js';
+import { containRequest } from './server/contain-request.js';
+import { callOf } from './server/http-call.js';
+import { inboundResponse, rawResponse } from './server/messages.js';
+
+/** What the application's own code threw during a check, such as its `enrich`. */
+function refusalFor(thrown: unknown): AuthError {
+  if (thrown instanceof AuthError) return thrown;
+  const [status, reason] = [
+    thrown instanceof HttpException ? thrown.getStatus() : 500,
+    reasonOf(thrown),
+  ];
+  if (status >= 400 && status < 500)
+    return new AuthError(status === 401 ? 'invalid_token' : 'forbidden', reason, { status });
+  logger.error(`A request could not be checked: ${reason}`);
+  return new AuthError('internal_error', reason);
+}
+
+async function admit(
+  { gate, settings }: AuthRuntime,
+  call: IncomingCall,
+  rules: readonly [AccessRule],
+): Promise<void> {
+  let identity = await gate.identify(call, gate.authenticatorsFor(rules));
+  // The application's own login has run by now, if it is mounted ahead.
+  if (gate.awaitsApplication(call, rules, identity))
+    identity = await gate.askApplication(call, identity);
+  const caller = gate.judge(call, rules, identity);
+  if (caller && (settings.guard !== 'marked' || !rules[0].public))
+    (call.request as { user?: unknown }).user ??= caller;
+}
+
+/**
+ * The guard of a route, for what is no route. A refusal is never given to `next`: whoever gets an
+ * error there may go on regardless.
+ */
+export function guardingMiddleware(
+  runtime: AuthRuntime,
+  options: unknown,
+): (request: object, response: object, next: () => void) => void {
+  const rules = [parseOptions('The rules of a middleware', ruleOptions, options)] as const;
+  const unknown = rules[0].authenticators?.find((name) => !runtime.gate.knows(name));
+  if (unknown !== undefined)
+    throw new TypeError(
+      `A middleware asks for the authenticator ${quote(unknown)}, which is not configured`,
+    );
+
+  return (given, givenResponse, next) => {
+    const request = given as InboundRequest;
+    const response = inboundResponse(givenResponse as ServerResponse);
+    const raw = rawResponse(response);
+    const check = async (): Promise<void> => {
+      const call = callOf(request);
+      try {
+        await admit(runtime, call, rules);
+      } catch (thrown) {
+        return runtime.errors.answer(refusalFor(thrown), request, response);
+      }
+      endEventsWithCaller(runtime, call, raw);
+      zones.run(call.zone, next);
+    };
+    containRequest(raw, () =>
+      serveRequest(runtime, request, response, () => containRequest(raw, check)),
+    );
+  };
+}
