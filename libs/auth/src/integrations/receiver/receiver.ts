@@ -10,7 +10,6 @@ import { ruleOptions, type RuleOptions } from '../../inbound/rule.options.js';
 import { received } from '../../signing/seal.js';
 import { ownPayload } from '../../channels/own-payload.js';
 import { guardingMiddleware } from '../http/middleware.js';
-import { kafkaValue } from '../../channels/kafka-value.js';
 import { hasSeal, MetadataCall, metadataOf } from '../../channels/metadata-call.js';
 
 /** What has come by a carrier that Baton does not know. */
