@@ -31,4 +31,6 @@ export type { CallerChanges, Enrich } from './inbound/enrich.js';
 export { Revocations } from './revocation/revocations.js';
 export { Sessions } from './session/sessions.js';
 export type { Store } from './store/store.js';
-export { Receiver, type Received } from './integrations/receiver/receiver.js';
+export type { Received } from './integrations/receiver/received.js';
+export { Receiver } from './integrations/receiver/receiver.js';
+export { Receives } from './integrations/receiver/receives.js';

@@ -151,6 +151,7 @@ export class Gate {
     try {
       if (failure !== undefined && (!(failure instanceof AuthError) || failure instanceof Conflict))
         throw failure as Error;
+      if (call.canWait && failure instanceof AuthError && failure.getStatus() > 500) throw failure;
       for (const checkpoint of this.#checkpoints) checkpoint(call, caller);
       if (rules.every((rule) => rule.public)) return caller;
       if (!caller) throw failure ?? new AuthError('missing_credentials', call.whyNoCredential?.());

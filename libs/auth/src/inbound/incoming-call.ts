@@ -43,6 +43,8 @@ export interface IncomingCall {
   readonly identities?: Map<string, MaybePromise<Identity>> | undefined;
   /** Whether it has had its audit event. */
   audited: boolean;
+  /** Whether it can be delivered again. In an outage it then waits, even for a public handler. */
+  readonly canWait?: boolean;
   /** Only a message or a job has this, and so only they can come with a seal. */
   content?(): ReceivedContent | undefined;
   /** Only a socket's message has this: its connection's identity, as far as these authenticators count. */

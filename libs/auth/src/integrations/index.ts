@@ -3,6 +3,7 @@ import { bullmq } from './bullmq/index.js';
 import { graphql } from './graphql/index.js';
 import { http } from './http/index.js';
 import { microservices } from './microservices/index.js';
+import { receiver } from './receiver/index.js';
 import { websockets } from './websockets/index.js';
 
 /** The one place that names them all. None loads its package unless the application uses it. */
@@ -12,4 +13,5 @@ export const INTEGRATIONS: readonly Integration[] = [
   websockets,
   graphql,
   bullmq,
+  receiver,
 ];

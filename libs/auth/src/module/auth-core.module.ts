@@ -39,7 +39,11 @@ const INJECTABLE = [
   CallerContext,
   part(AuthEvents, ({ events }) => events),
   part(AuthHealth, (runtime) => new AuthHealth(runtime)),
-  part(Receiver, (runtime) => new Receiver(runtime)),
+  {
+    provide: Receiver,
+    inject: [AuthRuntime, GlobalGuard],
+    useFactory: (runtime: AuthRuntime, guard: GlobalGuard) => new Receiver(runtime, guard),
+  },
   part(Revocations, ({ revocations }) => revocations),
   part(Sessions, ({ login, settings }) => new Sessions(login?.lifecycle, settings.enrich)),
   part(Targets, ({ targets, httpTargets }) => new Targets(targets, httpTargets)),

@@ -1,4 +1,5 @@
 import { ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
+import type { Caller } from '../caller/caller.js';
 import { zones } from '../caller/zone.js';
 import { currentCaller } from './decorators.js';
 
@@ -17,15 +18,25 @@ export function callerPositions(holder: object | null, name: string): number[] {
     .sort((a, b) => a - b);
 }
 
+/** The arguments with the caller at these positions, unless a package has left room or put it there. */
+export function placeCaller(
+  args: readonly unknown[],
+  positions: readonly number[],
+  caller: Caller | undefined,
+): unknown[] {
+  const placed = [...args];
+  for (const position of positions) {
+    placed.length = Math.max(placed.length, position);
+    const isFree = placed[position] === undefined || placed[position] === caller;
+    placed.splice(position, isFree ? 1 : 0, caller);
+  }
+  return placed;
+}
+
 /** For a method that Nest calls as it is. Its other parameters get the arguments, in their order. */
 export function withCaller(method: Method, positions: readonly number[]): Method {
-  const filled: Method = (...args) => {
-    for (const position of positions) {
-      args.length = Math.max(args.length, position);
-      args.splice(position, 0, zones.getStore()?.caller);
-    }
-    return method(...args);
-  };
+  const filled: Method = (...args) =>
+    method(...placeCaller(args, positions, zones.getStore()?.caller));
   // BullMQ makes an abort signal only for a function that has a parameter for it.
   const length = method.length - positions.filter((position) => position < method.length).length;
   return Object.defineProperty(filled, 'length', { value: length });

@@ -38,7 +38,10 @@ export class CallerGuard implements CanActivate {
     const { gate, settings } = this.#runtime;
     const oneOfMany = !channel.hasOneHandler;
     const method = this.#handlers.methodBehind(context.getClass(), context.getHandler());
-    return andThen(rulesOf(context, settings, method), (rules) =>
+    const defaults = channel.isMarked
+      ? { isPublic: settings.isPublic, guard: 'all' as const }
+      : settings;
+    return andThen(rulesOf(context, defaults, method), (rules) =>
       andThen(gate.identify(call, gate.authenticatorsFor(rules), oneOfMany), (identity) => {
         if (!gate.awaitsApplication(call, rules, identity))
           return this.#judge(call, rules, identity);

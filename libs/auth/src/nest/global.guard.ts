@@ -6,7 +6,16 @@ import {
   type ExecutionContext,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
+import { isObservable, lastValueFrom } from 'rxjs';
+import { AuthError } from '../errors/auth.error.js';
 import { CallerGuard } from './caller.guard.js';
+
+/** Rejects unless a guard says `true`, in whichever form. */
+export async function requireYes(guard: CanActivate, context: ExecutionContext): Promise<void> {
+  const verdict = guard.canActivate(context);
+  if ((await (isObservable(verdict) ? lastValueFrom(verdict) : verdict)) !== true)
+    throw new AuthError('forbidden', "the guard that stands in for Baton's said no");
+}
 
 /**
  * Runs `CallerGuard`, or what a test has put in its place. `overrideGuard` replaces only guards that
@@ -23,7 +32,16 @@ export class GlobalGuard implements CanActivate {
   ) {}
 
   canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
-    return (this.#guard ??= this.#override() ?? this.provided).canActivate(context);
+    return this.#current.canActivate(context);
+  }
+
+  /** Whether a test has replaced the guard. Then it judges in the gate's place everywhere. */
+  get isReplaced(): boolean {
+    return !(this.#current instanceof CallerGuard);
+  }
+
+  get #current(): CanActivate {
+    return (this.#guard ??= this.#override() ?? this.provided);
   }
 
   #override(): CanActivate | undefined {

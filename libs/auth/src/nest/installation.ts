@@ -49,6 +49,7 @@ export class Installation {
       runtime,
       modules,
       config,
+      guard,
       afterEachLoad: (work) => void afterLoad.push(work),
       enhance: (isWanted) => addOwnEnhancers(modules, { guard, interceptor }, isWanted),
     };

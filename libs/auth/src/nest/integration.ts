@@ -1,5 +1,5 @@
 // All that the core knows of HTTP, messages, sockets, jobs and whatever else calls arrive by.
-import type { ArgumentsHost, ExecutionContext, Type } from '@nestjs/common';
+import type { ArgumentsHost, CanActivate, ExecutionContext, Type } from '@nestjs/common';
 import type { AbstractHttpAdapter, ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Observable } from 'rxjs';
 import type { AuthRuntime } from '../auth.runtime.js';
@@ -20,6 +20,8 @@ export interface Integration {
   serves?(type: Type): boolean;
   /** The channel on which Nest is running a handler, if that is its own. */
   channelOf?(host: ArgumentsHost): Channel | undefined;
+  /** Another channel in place of the one that was found, if it reads this handler's calls itself. */
+  channelOver?(found: Channel | undefined, host: ArgumentsHost): Channel | undefined;
   /** A client like this one that carries the target's credential, if the client is of its package. */
   wrap?(sender: Sender, client: object): object | undefined;
   /** Hooks one application while Nest makes its providers. Throws if something is not as expected. */
@@ -37,6 +39,8 @@ export interface Application {
   readonly runtime: AuthRuntime;
   readonly modules: ModulesContainer;
   readonly config: ApplicationConfig;
+  /** Baton's guard, or what a test has put in its place. */
+  readonly guard: CanActivate;
   /** Has `work` done for each lazy module, before the application gets it. */
   afterEachLoad(work: () => unknown): void;
   /** Puts Baton's guard, interceptor and filter on these handlers, which global ones do not reach. */
@@ -71,6 +75,8 @@ export interface Channel {
   zoneOf?(context: ExecutionContext): Zone | undefined;
   /** Whether a call never has several handlers at the same time. */
   readonly hasOneHandler?: boolean;
+  /** Whether its handlers need a caller under `guard: 'marked'` too. */
+  readonly isMarked?: boolean;
   /** Runs the guard's check, and may hold back its verdict. */
   pace?(check: () => MaybePromise<boolean>, visit: Visit): MaybePromise<boolean>;
   /** For an unknown error in the check, if Nest would mishandle that. */

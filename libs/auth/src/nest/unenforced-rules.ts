@@ -7,7 +7,8 @@ import { declaredRules, isRestrictive } from './rules.js';
 
 type Reports = ReadonlyMap<Integration, Installed>;
 
-const NO_HANDLER = 'move the rule to the handler that calls it, or check CallerContext.current';
+const NO_HANDLER =
+  'move the rule to the handler that calls it, check CallerContext.current or, if a package calls it with a message, add @Receives';
 
 /** Stops the start, unless there is nothing to say. */
 export function refuseStart(messages: Iterable<string>): void {

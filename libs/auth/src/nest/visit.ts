@@ -4,7 +4,7 @@ import type { Caller } from '../caller/caller.js';
 import { zones } from '../caller/zone.js';
 import { MetadataCall } from '../channels/metadata-call.js';
 import type { IncomingCall } from '../inbound/incoming-call.js';
-import type { Channel, Visit } from './integration.js';
+import type { Channel, Integration, Visit } from './integration.js';
 import { integrations } from './integrations.js';
 import { nameOf } from './handlers.js';
 import { unknownChannel } from './unknown-channel.js';
@@ -12,12 +12,17 @@ import { unknownChannel } from './unknown-channel.js';
 /** Guards and interceptors of one handler's run are given the same list of arguments. */
 const CALL = Symbol('baton.call');
 
-export function channelOf(host: ArgumentsHost): Channel {
+function firstOf(ask: (integration: Integration) => Channel | undefined): Channel | undefined {
   for (const integration of integrations()) {
-    const channel = integration.channelOf?.(host);
+    const channel = ask(integration);
     if (channel) return channel;
   }
-  return unknownChannel;
+  return undefined;
+}
+
+export function channelOf(host: ArgumentsHost): Channel {
+  const found = firstOf((one) => one.channelOf?.(host));
+  return firstOf((one) => one.channelOver?.(found, host)) ?? found ?? unknownChannel;
 }
 
 /** The call that Nest is handling, on whichever channel it came. */

@@ -32,8 +32,7 @@ async function admit({ gate, rules, started }: JobGuard, job: Job): Promise<Zone
     throw new AuthError('shutting_down', `the service did not start: ${reasonOf(error)}`);
   });
   const identity = await gate.identify(call, gate.authenticatorsFor(rules));
-  // In an outage not even a public processor runs the job as nobody, as it can wait.
-  gate.judge(call, rules.length === 0 || isOutage(identity.failure) ? CLOSED : rules, identity);
+  gate.judge(call, rules.length === 0 ? CLOSED : rules, identity);
   if (identity.caller) refuseUpdates(job);
   return call.zone;
 }

@@ -11,5 +11,5 @@ export function jobCall({ queueName, name, data, opts }: Job): IncomingCall {
   const { destination, payload } = contentOf(queueName, name, data);
   const content = (): ReceivedContent => received([destination], payload);
   const call = new MetadataCall('job', `${queueName}/${name}`, headers ?? {}, content);
-  return headers ? call : Object.assign(call, { malformed: UNREADABLE });
+  return Object.assign(call, { canWait: true }, !headers && { malformed: UNREADABLE });
 }

@@ -4,7 +4,7 @@ import type { AuthRuntime } from '../../auth.runtime.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 import { CONTROLLER } from '../../nest/enhancers.js';
 import type { Integration } from '../../nest/integration.js';
-import { httpChannel } from './channel.js';
+import { httpChannel, isHttp } from './channel.js';
 import { controllerScopes } from './endpoints/controller-scopes.js';
 import { RefusalFilter } from './refusal.filter.js';
 import { zoneEachRoute } from './route-zone.js';
@@ -34,7 +34,7 @@ export const http: Integration = {
   supports: { '@nestjs/core': '^11.0.0 || ^12.0.0', '@nestjs/axios': '^4.0.0 || ^12.0.0' },
   isHandler: isRoute,
   serves: (type) => Reflect.hasMetadata(CONTROLLER, type),
-  channelOf: (host) => (host.getType() === 'http' ? httpChannel : undefined),
+  channelOf: (host) => (isHttp(host) ? httpChannel : undefined),
   install({ runtime, modules, config }) {
     // Before any of the application's own, so that it is asked last.
     config.addGlobalFilter(new RefusalFilter(runtime.errors));

@@ -1,5 +1,6 @@
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { TargetAnswerError } from './axios/target-answer.error.js';
+import { isHttp } from './channel.js';
 import { ErrorResponses } from './server/error-responses.js';
 import type { InboundResponse } from './server/messages.js';
 import { withCode } from '../../channels/refusal.js';
@@ -21,7 +22,7 @@ export class RefusalFilter implements ExceptionFilter {
 
   catch(thrown: AuthError | TargetAnswerError, host: ArgumentsHost): void {
     const error = answerTo(thrown);
-    if (host.getType() !== 'http') throw withCode(error);
+    if (!isHttp(host)) throw withCode(error);
     const http = host.switchToHttp();
     this.errors.answer(
       error,

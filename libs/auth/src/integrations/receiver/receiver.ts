@@ -5,38 +5,22 @@ import { runIn } from '../../caller/run-in.js';
 import { zones } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
-import { auditRefusal } from '../../inbound/incoming-call.js';
+import { auditRefusal, type IncomingCall } from '../../inbound/incoming-call.js';
 import { ruleOptions, type RuleOptions } from '../../inbound/rule.options.js';
-import { received } from '../../signing/seal.js';
-import { ownPayload } from '../../channels/own-payload.js';
+import { contextOf } from '../../nest/context.js';
+import { requireYes, type GlobalGuard } from '../../nest/global.guard.js';
 import { guardingMiddleware } from '../http/middleware.js';
-import { hasSeal, MetadataCall, metadataOf } from '../../channels/metadata-call.js';
-
-/** What has come by a carrier that Baton does not know. */
-export interface Received {
-  /** Names in any case; values as text or bytes. */
-  readonly headers: Readonly<Record<string, unknown>> | null | undefined;
-  /** What a seal must have been made for, such as `pattern:orders.placed`. Without it, no seal counts. */
-  readonly to?: string;
-  readonly payload?: unknown;
-  /** By default, any verified caller. */
-  readonly rules?: RuleOptions;
-}
-
-function callOf({ headers, to, payload }: Received): MetadataCall {
-  const metadata = metadataOf(headers);
-  const read = to !== undefined && hasSeal(metadata) ? ownPayload(payload) : undefined;
-  const content = read && received([to ?? ''], read.payload, read.bytes);
-  return new MetadataCall('receive', to ?? '', metadata, () => content);
-}
+import { receivedCall, type Received } from './received.js';
 
 /** Runs work as the caller of a message that the application has received itself. */
 export class Receiver {
-  readonly #parts: AuthRuntime;
+  readonly #runtime: AuthRuntime;
+  readonly #guard: GlobalGuard;
 
   /** @internal */
-  constructor(parts: AuthRuntime) {
-    this.#parts = parts;
+  constructor(runtime: AuthRuntime, guard: GlobalGuard) {
+    this.#guard = guard;
+    this.#runtime = runtime;
   }
 
   /**
@@ -45,8 +29,12 @@ export class Receiver {
    */
   async run<T>(message: Received, work: () => T): Promise<Awaited<T>> {
     const rule = parseOptions('The option rules', ruleOptions, message.rules ?? {});
-    const call = callOf(message);
-    await zones.run(call.zone, () => this.#admit(call, rule));
+    const call = receivedCall(message);
+    await zones.run(call.zone, () =>
+      this.#guard.isReplaced
+        ? requireYes(this.#guard, contextOf('receives', Receiver, work, [message]))
+        : this.#admit(call, rule),
+    );
     return await runIn(call.zone, work);
   }
 
@@ -57,16 +45,13 @@ export class Receiver {
   middleware(
     rules: RuleOptions = {},
   ): (request: object, response: object, next: () => void) => void {
-    return guardingMiddleware(this.#parts, rules);
+    return guardingMiddleware(this.#runtime, rules);
   }
 
-  async #admit(call: MetadataCall, rule: AccessRule): Promise<void> {
-    const { gate, events } = this.#parts;
+  async #admit(call: IncomingCall, rule: AccessRule): Promise<void> {
+    const { gate, events } = this.#runtime;
     try {
-      const identity = await gate.identify(call, gate.authenticatorsFor([rule]));
-      // In an outage not even public work runs as nobody, as it can wait.
-      const isOutage = identity.failure instanceof AuthError && identity.failure.getStatus() > 500;
-      gate.judge(call, [isOutage ? {} : rule], identity);
+      await gate.admit(call, [rule]);
     } catch (thrown) {
       const error =
         thrown instanceof AuthError ? thrown : new AuthError('internal_error', reasonOf(thrown));

@@ -19,6 +19,8 @@ import type { Handler, Server } from './server.js';
 export interface Delivery {
   readonly server: Server;
   readonly handler: Handler;
+  /** Whether the server is one of Nest's own, and no subclass. */
+  readonly isNests: boolean;
 }
 
 /** One handler's share of a message. */

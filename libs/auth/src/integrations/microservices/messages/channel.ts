@@ -4,6 +4,7 @@ import { whileRunning } from '../../../channels/life.js';
 import type { IncomingCall } from '../../../inbound/incoming-call.js';
 import type { Channel } from '../../../nest/integration.js';
 import { MessageError } from '../../../nest/message.filter.js';
+import { nameUnread } from '../../../nest/unknown-channel.js';
 import { asAuthError, rpcFailure } from '../errors.js';
 import { arrivalOf, MessageCall, type Arrival } from './arrival.js';
 import { inTurn } from './keep-order.js';
@@ -22,7 +23,11 @@ export const messageChannel: Channel = {
   // Nest would leave the message unacknowledged for good.
   refusalFor: (thrown, { context, call }) =>
     arrivalIn(context, call).awaitsAck ? asAuthError(thrown) : undefined,
-  refusal: (error, { call }) => new MessageError(error, call),
+  refusal(error, visit) {
+    const { call } = visit;
+    if (call instanceof MessageCall && !call.arrival.delivery?.isNests) nameUnread(error, visit);
+    return new MessageError(error, call);
+  },
   failure: (error, visit) => rpcFailure(error, visit),
   watch(replies, visit) {
     const { context, call } = visit;

@@ -32,7 +32,7 @@ function deliver(delivery: Delivery, args: readonly unknown[], run: () => unknow
   const metadata = grpcMetadataIn(args);
   const arrival = metadata ? undefined : arrive(args[0], args[1], delivery);
   const { zone } = arrival ?? grpcCall(args, metadata as GrpcMetadata);
-  const subscribes = arrival ? subscribing.has(delivery.server.constructor) : !isStreamCall(args);
+  const subscribes = arrival ? delivery.isNests : !isStreamCall(args);
   return zones.run(zone, subscribes ? run : () => started(run(), arrival));
 }
 
@@ -46,12 +46,13 @@ function watchArrivals(prototype: Server, meet: (server: Server) => void): void 
   prototype.addHandler = function (pattern, handler, ...rest) {
     if (hooked.has(handler)) return addHandler.call(this, pattern, handler, ...rest);
     meet(this);
+    const isNests = subscribing.has(this.constructor);
     let isChained = false;
     // A proxy, because Nest keeps properties on a handler. It is the same one for every message.
     const watched: Handler = new Proxy(handler, {
       apply: (target, self, args: unknown[]): unknown => {
         const run = (): unknown => Reflect.apply(target, self, args);
-        return isChained ? run() : deliver({ server: this, handler: watched }, args, run);
+        return isChained ? run() : deliver({ server: this, handler: watched, isNests }, args, run);
       },
     });
     hooked.add(watched);

@@ -1,0 +1,62 @@
+import type { ExecutionContext } from '@nestjs/common';
+import { scanClasses, scanMethods } from '../../nest/handlers.js';
+import type { Application, Integration, Method } from '../../nest/integration.js';
+import { declaredRules } from '../../nest/rules.js';
+import { ADD_RECEIVES } from '../../nest/unknown-channel.js';
+import { logger } from '../../telemetry/logger.js';
+import { readBy } from './channel.js';
+import { readerNamed, readerOn, type Reader } from './readers.js';
+import { GUARD } from './receives.js';
+import { packageOf } from './unread.js';
+
+function readerOf({ type, name }: Method): Reader | undefined {
+  return readerNamed(type.prototype as object, name);
+}
+
+/** Marks each method as Nest's guards will see it, and serves the instances into which Nest injects nothing. */
+function meetReceivers({ modules, guard }: Application): void {
+  for (const { module, type, methods } of scanClasses(modules)) {
+    for (const method of methods)
+      readerOf(method)?.mark(type.prototype as object, method.name, method.handler);
+    if (!methods.some(readerOf)) continue;
+    for (const { instance } of module.providers.values())
+      if (instance instanceof type && !(GUARD in instance)) Reflect.set(instance, GUARD, guard);
+  }
+}
+
+function warnOfUnread({ modules, runtime }: Application): void {
+  if (runtime.settings.guard !== 'all') return;
+  for (const method of scanMethods(modules)) {
+    const { type, name, handler } = method;
+    const from = packageOf(method);
+    if (from && !readerOf(method) && declaredRules(type, handler).length === 0)
+      logger.warn(
+        `${type.name}.${name} is a handler of ${from}, whose messages Baton cannot read; ${ADD_RECEIVES}, or mark it @Public()`,
+      );
+  }
+}
+
+/** The door for every carrier that has no integration of its own. It hooks no package. */
+export const receiver: Integration = {
+  supports: {},
+  isHandler: (method) => Boolean(readerOf(method) ?? packageOf(method)),
+  channelOver(known, host) {
+    // A filter is given no handler.
+    const handler: unknown = (host as Partial<ExecutionContext>).getHandler?.();
+    const reader = typeof handler === 'function' ? readerOn(handler) : undefined;
+    return reader && readBy(reader, known);
+  },
+  install(application) {
+    meetReceivers(application);
+    application.afterEachLoad(() => meetReceivers(application));
+    return {
+      guards: (method) =>
+        readerOf(method) !== undefined ||
+        `has a rule, but Baton cannot read the messages of ${packageOf(method)}; ${ADD_RECEIVES}`,
+      onModuleInit() {
+        meetReceivers(application);
+        warnOfUnread(application);
+      },
+    };
+  },
+};

@@ -1,0 +1,87 @@
+import { Inject, Optional, type CanActivate, type Type } from '@nestjs/common';
+import { runIn } from '../../caller/run-in.js';
+import { zones, type Zone } from '../../caller/zone.js';
+import { AuthError } from '../../errors/auth.error.js';
+import { callerPositions, placeCaller } from '../../nest/caller-parameters.js';
+import { contextOf } from '../../nest/context.js';
+import { GlobalGuard, requireYes } from '../../nest/global.guard.js';
+import { markOriginal, restoreRules } from '../../nest/rules.js';
+import { callIn } from '../../nest/visit.js';
+import { logger } from '../../telemetry/logger.js';
+import { admittedZone } from './channel.js';
+import { Reader } from './readers.js';
+import type { Received } from './received.js';
+
+type Method = (this: object, ...args: unknown[]) => unknown;
+
+/** Nest injects it, so that every instance asks its own application, a request-scoped one too. */
+export const GUARD = Symbol('baton.guard');
+
+/** The zone in which a method may run that its package has called with no guard of Nest's. */
+async function admit(instance: object, method: object, args: unknown[]): Promise<Zone> {
+  const type = instance.constructor as Type;
+  const guard = Reflect.get(instance, GUARD) as CanActivate | undefined;
+  if (!guard) {
+    const reason = `${type.name} has @Receives, but this instance was not made by an application with AuthModule`;
+    logger.error(reason);
+    throw new AuthError('internal_error', reason);
+  }
+  const context = contextOf('receives', type, method, args);
+  const { zone } = callIn(context);
+  await zones.run(zone, requireYes, guard, context);
+  return zone;
+}
+
+function guarded(prototype: object, name: string, method: Method, reader: Reader): Method {
+  const positions = callerPositions(prototype, name);
+  let outermost: object | undefined;
+  /** Other decorators may have wrapped it since. */
+  const findOutermost = (): object => {
+    const found = Reflect.get(prototype, name) as object;
+    restoreRules(prototype, name, found);
+    markOriginal(found);
+    reader.mark(prototype, name, found);
+    return found;
+  };
+  function handler(this: object, ...args: unknown[]): unknown {
+    // In a zone of its own, so that what the method calls cannot use the guard's yes again.
+    const run = (zone: Zone): unknown =>
+      runIn(zone, () => method.apply(this, placeCaller(args, positions, zone.caller)));
+    const admitted = admittedZone(reader);
+    if (admitted) return run(admitted);
+    const admitting = admit(this, (outermost ??= findOutermost()), args);
+    const running = admitting.then(run);
+    // A package that drops the promise must not let a refused message end the process.
+    admitting.catch(() => running.catch(() => undefined));
+    return running;
+  }
+  for (const key of Reflect.getMetadataKeys(method))
+    Reflect.defineMetadata(key, Reflect.getMetadata(key, method), handler);
+  // Packages tell by a function's length whether it takes a callback or a signal.
+  const length = method.length - positions.filter((position) => position < method.length).length;
+  return Object.defineProperties(handler, { name: { value: name }, length: { value: length } });
+}
+
+/**
+ * Makes a provider's method a handler that runs as the caller of its message, and only if its rules
+ * hold. A refusal rejects with an `AuthError`: 503 means try later, 401 and 403 never.
+ * @param read gets the arguments as the method's package passes them, before any pipe
+ */
+export function Receives<Args extends unknown[]>(
+  read: (...args: Args) => Omit<Received, 'rules'>,
+): MethodDecorator {
+  if (typeof read !== 'function' || arguments.length > 1)
+    throw new TypeError('@Receives takes one function, which returns { headers, to, payload }');
+  return (prototype: object, key: string | symbol, descriptor?: PropertyDescriptor): void => {
+    const method: unknown = descriptor?.value;
+    if (typeof prototype === 'function' || typeof key !== 'string' || typeof method !== 'function')
+      throw new TypeError(`@Receives is for a provider's method, which ${String(key)} is not`);
+    const name = `${prototype.constructor.name}.${key}`;
+    const reader = new Reader(name, read as (...args: unknown[]) => unknown);
+    const handler = guarded(prototype, key, method as Method, reader);
+    reader.mark(prototype, key, handler);
+    Object.assign(descriptor as PropertyDescriptor, { value: handler });
+    Inject(GlobalGuard)(prototype, GUARD);
+    Optional()(prototype, GUARD);
+  };
+}
