@@ -230,6 +230,9 @@ async function run(transport, setup, scenario, channel, auth?) {
       outcome: { calls: seen.calls, acks: seen.acks.sort(), replies },
     };
   } finally {
+    // A reply can come before RabbitMQ confirms, and older versions of Nest do not catch a close then.
+    for (const { channel } of transport === 'RabbitMQ' ? [plain, server] : [])
+      await eventually(() => expect(channel?._unconfirmedMessages ?? []).toEqual([]));
     await plain.close();
     await nest.close();
   }
