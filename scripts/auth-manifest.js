@@ -40,6 +40,7 @@ const PEERS = {
 const OPTIONAL_PEERS = {
   '@grpc/grpc-js': '^1.10.0',
   '@nestjs/bullmq': '^11.0.0 || ^12.0.0',
+  '@nestjs/graphql': '^13.0.0 || ^14.0.0',
   '@nestjs/microservices': '^11.0.0 || ^12.0.0',
   '@nestjs/passport': '^11.0.0 || ^12.0.0',
   '@nestjs/swagger': '^11.0.0 || ^12.0.0',

@@ -1,54 +1,16 @@
-import { existsSync } from 'node:fs';
-import { isBuiltin } from 'node:module';
-import { join } from 'node:path';
-import { build } from 'esbuild';
-import { scratchFolder } from '../support/clean-up.js';
+import { bundleApp } from '../support/app-bundle.js';
 import { call } from '../support/http.js';
 import { SEALING, startQueue } from '../support/jobs.js';
 import { SIGNING } from '../support/messaging.js';
-import { launch, ROOT, UNBUNDLED } from '../support/processes.js';
+import { launch, UNBUNDLED } from '../support/processes.js';
 import { describeWith } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
 import { connectGraphql, endOf, SOCKETS } from '../support/sockets.js';
 
-/** Nest asks for packages that an application need not have. */
-const leaveOutMissing = {
-  name: 'leave-out-missing',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^[^./]/ }, ({ path, resolveDir }) => {
-      const [name] = /^(@[^/]+\/)?[^/]+/.exec(path);
-      const isOwn = isBuiltin(path) || /^(#|@baton\/)/.test(name);
-      const folders = [
-        ROOT,
-        ...resolveDir.split('/').map((_, at, all) => all.slice(0, at + 1).join('/')),
-      ];
-      if (!isOwn && !folders.some((folder) => existsSync(join(folder, 'node_modules', name))))
-        return { path, external: true };
-    });
-  },
-};
-
 describeWith(['redis-server'], 'an application that esbuild has minified', () => {
   let q, url, admin;
   beforeAll(async () => {
-    const outfile = join(scratchFolder(), 'app.mjs');
-    await build({
-      entryPoints: [join(ROOT, 'test/support/minified-app.ts')],
-      outfile,
-      bundle: true,
-      minify: true,
-      platform: 'node',
-      format: 'esm',
-      tsconfigRaw: {
-        compilerOptions: { experimentalDecorators: true, verbatimModuleSyntax: false },
-      },
-      alias: { '@baton/auth': join(ROOT, 'dist/libs/auth/src/index.js') },
-      banner: {
-        js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
-      },
-      plugins: [leaveOutMissing],
-      logLevel: 'error',
-    });
+    const outfile = await bundleApp('minified-app.ts', { minify: true });
     q = await startQueue(await startRedis());
     admin = q.issuer.user('alice', { roles: ['admin'] });
     const targets = { billing: SEALING, self: { credential: 'relay' } };

@@ -1,11 +1,11 @@
-// A program that test/slow/minified-channels.spec.ts bundles and minifies, with Nest and BullMQ in it.
+// A program with every channel, which tests bundle with its packages and then minify or change.
 import 'reflect-metadata';
 import { AuthModule, CurrentCaller, Public, Roles, Targets } from '@baton/auth';
 import { ApolloDriver } from '@nestjs/apollo';
 import { BullModule, getQueueToken, Processor, WorkerHost } from '@nestjs/bullmq';
 import { Controller, Inject, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
+import { GraphQLModule, Query, ResolveField, Resolver } from '@nestjs/graphql';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { IoAdapter } from '@nestjs/platform-socket.io';
@@ -25,13 +25,23 @@ class Reports extends WorkerHost {
 
 @Controller()
 class Orders {
+  readonly client;
+
   constructor(
     @Inject(Targets) readonly targets,
     @Inject(getQueueToken(name)) readonly queue,
-  ) {}
+  ) {
+    this.client = targets.wrap('self', ClientProxyFactory.create(broker));
+    // These are never used, and so need no broker.
+    for (const transport of [Transport.TCP, Transport.RMQ, Transport.NATS, Transport.MQTT])
+      targets.wrap(
+        'self',
+        ClientProxyFactory.create({ transport, options: { protocolVersion: 5 } }),
+      );
+  }
 
   @Post('messages') send() {
-    return this.targets.wrap('self', ClientProxyFactory.create(broker)).send('wipe', {});
+    return this.client.send('wipe', {});
   }
 
   @MessagePattern('wipe') @Roles('admin') wipe(@CurrentCaller() caller) {
@@ -46,17 +56,31 @@ class Orders {
   }
 }
 
-@WebSocketGateway()
+@WebSocketGateway({ connectionStateRecovery: {} })
 class Chat {
   @SubscribeMessage('me') @Roles('admin') me(@CurrentCaller() caller) {
     return { subject: caller.subject };
   }
 }
 
+@WebSocketGateway({ namespace: /^\/room-\d+$/ })
+class Rooms extends Chat {}
+
 @Resolver()
 class Me {
   @Query('me') @Public() me(@CurrentCaller() caller) {
     return caller?.subject;
+  }
+}
+
+@Resolver('Account')
+class Accounts {
+  @Query('account') @Public() account() {
+    return {};
+  }
+  @Query('audit') @Roles('admin') audit() {}
+  @ResolveField('salary') @Roles('admin') salary() {
+    return 1;
   }
 }
 
@@ -67,12 +91,14 @@ class Me {
     BullModule.registerQueue({ name }),
     GraphQLModule.forRoot({
       driver: ApolloDriver,
-      typeDefs: 'type Query { me: String }',
+      typeDefs:
+        'type Account { salary: Int } type Query { me: String account: Account audit: Int }',
+      fieldResolverEnhancers: process.env.OPEN_FIELDS ? [] : ['guards'],
       subscriptions: { 'graphql-ws': true },
     }),
   ],
   controllers: [Orders],
-  providers: [Reports, Chat, Me],
+  providers: [Reports, Chat, Rooms, Me, Accounts],
 })
 class App {}
 
@@ -80,6 +106,8 @@ const app = await NestFactory.create(App, new ExpressAdapter(), { logger: ['erro
 app.useWebSocketAdapter(new IoAdapter(app.getHttpServer()));
 app.connectMicroservice(broker);
 await app.startAllMicroservices();
+// It is given its handlers, and never listens.
+app.connectMicroservice({ transport: Transport.RMQ, options: {} });
 await app.listen(0, '127.0.0.1');
 const names = [BullModule, GraphQLModule, FlowProducer].map((type) => type.name);
 console.log(JSON.stringify({ msg: 'listening', url: await app.getUrl(), names }));

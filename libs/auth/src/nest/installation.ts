@@ -9,6 +9,7 @@ import type { CallerInterceptor } from './caller.interceptor.js';
 import type { GlobalGuard } from './global.guard.js';
 import type { Application, Installed, Integration } from './integration.js';
 import { integrations } from './integrations.js';
+import { requireNestsMembers } from './nests-members.js';
 import { addLastGuard } from './last.guard.js';
 import { addOwnEnhancers } from './own-enhancers.js';
 import { refuseUnenforcedRules } from './unenforced-rules.js';
@@ -41,6 +42,7 @@ export class Installation {
     guard: GlobalGuard,
     interceptor: CallerInterceptor,
   ): Promise<Installation> {
+    requireNestsMembers(modules, config);
     const afterLoad: (() => unknown)[] = [];
     afterEachLoad(loader, async () => {
       for (const work of afterLoad) await work();

@@ -4,6 +4,7 @@ import type { AuthRuntime } from '../../auth.runtime.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 import { CONTROLLER } from '../../nest/enhancers.js';
 import type { Integration } from '../../nest/integration.js';
+import { NEST } from '../../nest/nests-members.js';
 import { httpChannel, isHttp } from './channel.js';
 import { controllerScopes } from './endpoints/controller-scopes.js';
 import { RefusalFilter } from './refusal.filter.js';
@@ -31,7 +32,7 @@ function meetRequests(adapter: AbstractHttpAdapter, runtime: AuthRuntime): void 
 }
 
 export const http: Integration = {
-  supports: { '@nestjs/core': '^11.0.0 || ^12.0.0', '@nestjs/axios': '^4.0.0 || ^12.0.0' },
+  supports: { ...NEST, '@nestjs/axios': '^4.0.0 || ^12.0.0' },
   isHandler: isRoute,
   serves: (type) => Reflect.hasMetadata(CONTROLLER, type),
   channelOf: (host) => (isHttp(host) ? httpChannel : undefined),

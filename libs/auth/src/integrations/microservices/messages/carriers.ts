@@ -113,6 +113,7 @@ export function carrierOf(client: Client, target: string): Carrier | undefined {
       methods.every((name) => typeof Reflect.get(client, name) === 'function'),
     ) ?? [];
   if (carrier) requireMembers(SUPPORTS, PACKAGE, client, 'serializer', 'normalizePattern');
+  if (carrier === nats) requireMembers(SUPPORTS, PACKAGE, client, 'natsClient');
   if (carrier === mqtt && client.options?.protocolVersion !== 5) {
     const message = 'MQTT drops the credential unless client and server have protocolVersion: 5';
     throw new ConfigError(`The client of the target ${target}`, [{ path: [], message }]);
