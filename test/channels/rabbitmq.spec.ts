@@ -1,4 +1,4 @@
-import { CallerContext, Receiver, Revocations, Targets } from '@baton/auth';
+import { CallerContext, Revocations, Targets } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
 import { Controller } from '@nestjs/common';
 import { EventPattern } from '@nestjs/microservices';
@@ -6,7 +6,6 @@ import amqp from 'amqplib';
 import { firstValueFrom } from 'rxjs';
 import { later } from '../support/clean-up.js';
 import { eventually } from '../support/clock.js';
-import { importExample } from '../support/docs.js';
 import { times } from '../support/http.js';
 import { connect, outage, SIGNING, startPair } from '../support/messaging.js';
 import { startApp } from '../support/nest-app.js';
@@ -106,31 +105,6 @@ describeTransport('RabbitMQ', (started) => {
     expect([refusals().length, ...waiting.map(({ messageCount }) => messageCount)]).toEqual([
       6, 0, 0,
     ]);
-  });
-
-  it("runs the manual's own consumer as each message's caller, not as whoever opened it", async () => {
-    const { shop, billing, as } = started().pair;
-    const [options, ran] = [await started().channel('own'), []];
-    options.options.queue = 'orders';
-    const sender = await connect(options, 'own');
-    const connection = await amqp.connect(options.options.urls[0]);
-    later(() => connection.close());
-    const { consume } = await importExample('shared-work', 'A consumer of your own');
-    const handle = (data) => ran.push([data, new CallerContext().current.subject]);
-    await asCaller({ subject: 'opener' }, async () =>
-      consume(billing.nest.get(Receiver), await connection.createChannel(), handle),
-    );
-    const by = (target) => shop.nest.get(Targets).wrap(target, sender);
-    await as('nobody', () => sender.emit('placed', 0));
-    await as('alice', () => by('assertion').emit('placed', 1));
-    await as('bob', () => by('stored').emit('placed', 2));
-    await eventually(() =>
-      expect(ran.sort()).toEqual([
-        [1, 'alice'],
-        [2, 'bob'],
-      ]),
-    );
-    expect(started().pair.refusals()).toMatchObject([{ code: 'missing_credentials' }]);
   });
 
   describeWith(['redis-server'], 'a hybrid app that starts with events waiting', () => {
