@@ -19,7 +19,8 @@ export interface ScannedClass {
 }
 
 export function nameOf(context: ExecutionContext): string {
-  return `${context.getClass().name}.${context.getHandler().name}`;
+  // Some packages give Nest a bound copy of the method.
+  return `${context.getClass().name}.${context.getHandler().name.replace(/^bound /, '')}`;
 }
 
 /** A class that Nest makes is known before its instance; a factory's or a value's, only by that. */

@@ -11,6 +11,7 @@ import { logger } from '../../telemetry/logger.js';
 import { admittedZone } from './channel.js';
 import { Reader } from './readers.js';
 import type { Received } from './received.js';
+import { callbackIn } from './unread.js';
 
 type Method = (this: object, ...args: unknown[]) => unknown;
 
@@ -51,6 +52,8 @@ function guarded(prototype: object, name: string, method: Method, reader: Reader
     if (admitted) return run(admitted);
     const admitting = admit(this, (outermost ??= findOutermost()), args);
     const running = admitting.then(run);
+    const done = callbackIn(outermost as Method, args);
+    if (done) return running.catch(done);
     // A package that drops the promise must not let a refused message end the process.
     admitting.catch(() => running.catch(() => undefined));
     return running;

@@ -8,8 +8,17 @@ const MARKS: Readonly<Record<string, string>> = {
 };
 
 /** The package whose handler a method is, if it is one that needs `@Receives`. */
-export function packageOf({ handler }: Method): string | undefined {
+export function packageOf({ handler }: Pick<Method, 'handler'>): string | undefined {
   const keys: unknown[] = Reflect.getOwnMetadataKeys(handler);
   const names = keys.map((key) => (typeof key === 'symbol' ? key.description : key));
   return Object.entries(MARKS).find(([mark]) => names.includes(mark))?.[1];
+}
+
+/** Bull ignores the promise of a handler that takes `done`, and waits for that alone. */
+export function callbackIn(
+  handler: Method['handler'],
+  [, done]: readonly unknown[],
+): ((error: unknown) => void) | undefined {
+  const isDone = typeof done === 'function' && packageOf({ handler }) === '@nestjs/bull';
+  return isDone ? (done as (error: unknown) => void) : undefined;
 }
