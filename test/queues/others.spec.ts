@@ -23,12 +23,18 @@ async function jetStream() {
   return { BROKER_URL: `nats://127.0.0.1:${port}` };
 }
 
+/** These packages start to consume before the application has started. */
+function runsWhatWaited(running) {
+  it('runs a message that waited for the start as its user', () =>
+    eventually(() => expect(running().shipped('early')[0]?.identity.subject).toBe('early')));
+}
+
 describe('the recipe for @ssut/nestjs-sqs', () => {
-  keepsItsPromises(() => startCarrier(folder, 'sqs', { DELIVERIES: 5 }), { deliveries: 5 });
+  runsWhatWaited(keepsItsPromises(() => startCarrier(folder, 'sqs'), { deliveries: 2 }));
 });
 
 describeWith(['redis-server'], 'the recipe for @nestjs/bull', () => {
-  keepsItsPromises(async () => startCarrier(folder, 'bull', await redis()));
+  runsWhatWaited(keepsItsPromises(async () => startCarrier(folder, 'bull', await redis())));
 });
 
 it('names an SQS handler with no @Receives at the start', async () => {
@@ -69,10 +75,22 @@ describeWith(['nats-server'], 'the recipe for a custom transport', () => {
 });
 
 describeWith(['nats-server'], 'a custom transport whose getHeaders gives a plain object', () => {
+  it("answers a request as the sender's user, or with the refusal", async () => {
+    const { place, ran } = await startCarrier(folder, 'transport-more', await jetStream());
+    await place('ask-alice');
+    await place('ask-bob', 'role');
+    await eventually(() =>
+      expect(ran()).toMatchObject([
+        { id: 'ask-alice', subject: 'ask-alice' },
+        { status: 403, code: 'forbidden' },
+      ]),
+    );
+  });
+
   it('needs no @Receives for a public handler, or for a token', async () => {
     const { place, ran, givenUp, issuer } = await startCarrier(
       folder,
-      'transport-bare',
+      'transport-more',
       await jetStream(),
     );
     await place('open-1');

@@ -25,11 +25,12 @@ describeWith(['rabbitmq-server'], 'on RabbitMQ', () => {
     const ran = (what) => eventually(() => expect(carrier.ran()).toContainEqual(what));
 
     it('has a handler with no @Receives named in the log, and does not spin on it', async () => {
+      expect(carrier.program.output).toMatch(/WARN.*Rabbits\.bare.*@Receives/);
       await carrier.place('bare-1');
       const deliveries = () => carrier.program.output.split('on handler [bare]').length - 1;
       await eventually(() => expect(deliveries()).toBeGreaterThan(1));
       expect(deliveries()).toBeLessThan(30);
-      expect(carrier.program.output.match(/Rabbits\.bare.*@Receives/g)).toHaveLength(1);
+      expect(carrier.program.output.match(/Rabbits\.bare is refused.*@Receives/g)).toHaveLength(1);
       expect(carrier.ran()).not.toContainEqual({ id: 'bare-1' });
     });
 

@@ -1,10 +1,12 @@
+import type { Targets } from '@baton/auth';
+import { asCaller } from '@baton/auth/testing';
 import type { INestApplication, ModuleMetadata } from '@nestjs/common';
 import type { Order } from './shipping.js';
 
 /** What an application would write around a recipe. */
 export interface Carrier extends ModuleMetadata {
   /** Before the application starts. */
-  connect?(app: INestApplication): Promise<unknown>;
+  connect?(app: INestApplication, shop: Targets): Promise<unknown>;
   /** After it has. */
   start?(app: INestApplication): Promise<unknown>;
   place(app: INestApplication, order: Order): Promise<unknown>;
@@ -18,3 +20,7 @@ export const BROKER_URL = process.env.BROKER_URL ?? '';
 
 /** Tells the test that a handler ran. */
 export const ran = (what: object) => console.log(JSON.stringify({ ran: what }));
+
+/** The user whose order waits when the application starts. */
+export const asEarlyUser = <T>(work: () => T) =>
+  asCaller({ subject: 'early', issuer: process.env.ISSUER, roles: ['buyer'] }, work);

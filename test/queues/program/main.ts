@@ -100,7 +100,7 @@ const app = await create({
 });
 shipThrough(app.get(getTargetToken('ledger')));
 app.get(AuthEvents).subscribe(print);
-await carrier.connect?.(app);
+await carrier.connect?.(app, shop.get(Targets));
 await app.listen(0, '127.0.0.1');
 await carrier.start?.(app);
 print({ msg: 'listening', url: await app.getUrl() });

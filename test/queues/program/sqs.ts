@@ -2,6 +2,8 @@ import {
   CreateQueueCommand,
   GetQueueAttributesCommand,
   ReceiveMessageCommand,
+  SendMessageCommand,
+  SetQueueAttributesCommand,
   SQSClient,
 } from '@aws-sdk/client-sqs';
 import { SqsModule } from '@ssut/nestjs-sqs';
@@ -20,16 +22,25 @@ const dead = await sqs.send(new CreateQueueCommand({ QueueName: 'dead' }));
 const { Attributes } = await sqs.send(
   new GetQueueAttributesCommand({ QueueUrl: dead.QueueUrl, AttributeNames: ['QueueArn'] }),
 );
-const redrive = {
-  deadLetterTargetArn: Attributes?.QueueArn,
-  maxReceiveCount: Number(process.env.DELIVERIES ?? 2),
-};
 const { QueueUrl: queueUrl = '' } = await sqs.send(
-  new CreateQueueCommand({
-    QueueName: 'orders',
-    Attributes: { VisibilityTimeout: '1', RedrivePolicy: JSON.stringify(redrive) },
-  }),
+  new CreateQueueCommand({ QueueName: 'orders', Attributes: { VisibilityTimeout: '1' } }),
 );
+
+export function redriveAfter(maxReceiveCount: number) {
+  const RedrivePolicy = JSON.stringify({
+    deadLetterTargetArn: Attributes?.QueueArn,
+    maxReceiveCount,
+  });
+  return sqs.send(
+    new SetQueueAttributesCommand({ QueueUrl: queueUrl, Attributes: { RedrivePolicy } }),
+  );
+}
+
+/** Sends before the module has its producers. */
+export function sendEarly(MessageBody: string, headers: object) {
+  const MessageAttributes = { baton: { DataType: 'String', StringValue: JSON.stringify(headers) } };
+  return sqs.send(new SendMessageCommand({ QueueUrl: queueUrl, MessageBody, MessageAttributes }));
+}
 
 const queue = { name: 'orders', queueUrl, sqs };
 export const sqsModule = SqsModule.register({

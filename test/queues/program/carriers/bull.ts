@@ -1,12 +1,13 @@
 import { BullModule, getQueueToken } from '@nestjs/bull';
 import type { Queue } from 'bull';
-import { BROKER_URL, type Carrier } from '../carrier.js';
+import { asEarlyUser, BROKER_URL, type Carrier } from '../carrier.js';
 import { BullOrders, ordersQueue } from '../recipes/bull.js';
 import { Orders, type Sealed } from '../recipes/orders.js';
 
 export default {
   imports: [BullModule.forRoot({ url: BROKER_URL }), ordersQueue],
   providers: [Orders, BullOrders],
+  connect: (app) => asEarlyUser(() => app.get(BullOrders).place({ id: 'early' })),
   place: (app, order) => app.get(BullOrders).place(order),
   async givenUp(app) {
     const failed = await app.get<Queue<Sealed>>(getQueueToken('orders')).getFailed();

@@ -50,7 +50,7 @@ class Rabbits {
     ran({ id, subject });
   }
 
-  @RabbitRPC({ queue: 'rpc', queueOptions })
+  @RabbitRPC({ queue: 'rpc', routingKey: 'rpc', queueOptions })
   @Receives(read)
   ask(@RabbitPayload() { id }: Order, @CurrentCaller() { subject }: Caller) {
     return { id, subject };

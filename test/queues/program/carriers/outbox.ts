@@ -20,7 +20,7 @@ async function inTransaction(work: (client: pg.ClientBase) => Promise<void>) {
 
 @Controller()
 class Shipping {
-  @EventPattern('placed')
+  @EventPattern<string>('placed')
   @Roles('buyer')
   async placed(@Payload() order: Order, @Ctx() context: RmqContext) {
     await ship(order);
