@@ -52,7 +52,7 @@ function guarded(prototype: object, name: string, method: Method, reader: Reader
     if (admitted) return run(admitted);
     const admitting = admit(this, (outermost ??= findOutermost()), args);
     const running = admitting.then(run);
-    const done = callbackIn(outermost as Method, args);
+    const done = callbackIn(outermost, args);
     if (done) return running.catch(done);
     // A package that drops the promise must not let a refused message end the process.
     admitting.catch(() => running.catch(() => undefined));
