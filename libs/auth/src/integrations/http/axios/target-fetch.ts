@@ -7,8 +7,23 @@ import { sentFor, targetAxios } from './target-axios.js';
 
 const NO_BODY = [204, 205, 304];
 
+/** Node 20's `Readable.toWeb` throws outside any call if it is cancelled while data is under way. */
+function webStreamOf(data: Readable): ReadableStream<Uint8Array> {
+  // The next read gets the error.
+  data.on('error', () => undefined);
+  const chunks = data[Symbol.asyncIterator]() as AsyncIterator<Uint8Array, undefined>;
+  return new ReadableStream({
+    async pull(controller) {
+      const { done, value } = await chunks.next();
+      if (done) controller.close();
+      else controller.enqueue(value);
+    },
+    cancel: () => void data.destroy(),
+  });
+}
+
 function bodyOf(data: unknown): ConstructorParameters<typeof Response>[0] {
-  if (data instanceof Readable) return Readable.toWeb(data) as ReadableStream;
+  if (data instanceof Readable) return webStreamOf(data);
   // An application's own adapter may answer with anything.
   return typeof data === 'string' || Buffer.isBuffer(data) ? data : JSON.stringify(data);
 }
