@@ -69,7 +69,7 @@ function controllerFor(platform) {
     }
 
     @Post('upload')
-    @UseInterceptors((platform === 'express' ? ExpressFile : FastifyFile)('file'))
+    @UseInterceptors((platform === 'fastify' ? FastifyFile : ExpressFile)('file'))
     uploaded(@UploadedFile() file) {
       return this.ask().pipe(map((seen) => ({ ...seen, size: file.size })));
     }
@@ -98,7 +98,7 @@ describe.each(PLATFORMS)('the caller on %s', (platform) => {
 
   beforeAll(async () => {
     const setUp = async (nest) => {
-      if (platform === 'express') return;
+      if (platform !== 'fastify') return;
       nest
         .getHttpAdapter()
         .getInstance()

@@ -21,6 +21,8 @@ const start = (parts) => startApp({ issuers: issuer.options }, { platform: 'expr
 
 const typeDefs = 'type Account { salary: Int } type Query { me: Account }';
 const graphql = (options?) => GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, ...options });
+const lateGraphql = (driver) =>
+  GraphQLModule.forRootAsync({ driver, useFactory: () => ({ typeDefs }) });
 
 /** Made as the real one is, which needs one more package to start. */
 @Injectable()
@@ -102,6 +104,14 @@ it.each([
     /Entities.find .*_entities/,
     () => ({ imports: [graphql({ driver: Subgraph })], providers: [Entities] }),
   ],
+  [
+    /RuleOnField.salary .*fieldResolverEnhancers/,
+    () => ({ imports: [lateGraphql(ApolloDriver)], providers: [RuleOnField] }),
+  ],
+  [
+    /Entities.find .*_entities/,
+    () => ({ imports: [lateGraphql(Subgraph)], providers: [Entities] }),
+  ],
   [/Service.wipe is not a handler/, () => ({ providers: [Service] })],
   [
     /Service.wipe is not a handler/,
@@ -178,4 +188,62 @@ it('keeps a rule that another decorator wraps over', async () => {
   const app = await start({ controllers: [Wrapped] });
   const as = (roles) => outcome(app.call('/wrapped', { token: issuer.user('a', { roles }) }));
   expect([await as([]), await as(['admin'])]).toEqual(['403 forbidden', '200']);
+});
+
+describe('a decorator that makes another route from a method', () => {
+  /** @param copiesTypes whether the new method is given the types of the first one's parameters */
+  const Alias =
+    (path, copiesTypes = true) =>
+    (target, name, { value }) => {
+      target[path] = function () {
+        return value.call(this);
+      };
+      const types = Reflect.getMetadata('design:paramtypes', target, name);
+      if (copiesTypes) Reflect.defineMetadata('design:paramtypes', types, target, path);
+      Get(path)(target, path, Object.getOwnPropertyDescriptor(target, path));
+    };
+
+  it("gives that route the method's rules, and no other method's", async () => {
+    @Controller()
+    class Aliases {
+      @Roles('admin') @Alias('old') @Get('new') wipe() {}
+      @Public() @Alias('free') look() {}
+      @Get('near') look_near() {}
+    }
+    const app = await start({ controllers: [Aliases] });
+    const token = issuer.user('bob');
+    expect([
+      await outcome(app.call('/old', { token })),
+      await outcome(app.call('/new', { token })),
+      await outcome(app.call('/free')),
+      await outcome(app.call('/near')),
+    ]).toEqual(['403 forbidden', '403 forbidden', '200', '401 missing_credentials']);
+  });
+
+  it('stops the start if a route cannot be traced to the method that has a rule', async () => {
+    @Controller()
+    class Untraced {
+      @Roles('admin') @Alias('one') @Alias('other', false) wipe() {}
+    }
+    await expect(start({ controllers: [Untraced] })).rejects.toThrow('Untraced.wipe');
+  });
+
+  it.each([
+    ['a function that calls it', Alias('other')],
+    ['the same function', (target, _name, { value }) => void (target.other = value)],
+  ])('stops the start if what it makes, %s, is no handler', async (_, Make) => {
+    @Injectable()
+    class Made {
+      @Roles('admin') @Make wipe() {}
+    }
+    await expect(start({ providers: [Made] })).rejects.toThrow('is not a handler');
+  });
+
+  it('leaves a route closed that cannot be traced to a public method', async () => {
+    @Controller()
+    class Untraced {
+      @Public() @Alias('other', false) look() {}
+    }
+    expect((await (await start({ controllers: [Untraced] })).call('/other')).status).toBe(401);
+  });
 });

@@ -1,7 +1,9 @@
 import type { Integration } from '../nest/integration.js';
+import { authentication } from './authentication/index.js';
 import { bullmq } from './bullmq/index.js';
 import { graphql } from './graphql/index.js';
 import { http } from './http/index.js';
+import { mcp } from './mcp/index.js';
 import { microservices } from './microservices/index.js';
 import { receiver } from './receiver/index.js';
 import { websockets } from './websockets/index.js';
@@ -14,4 +16,6 @@ export const INTEGRATIONS: readonly Integration[] = [
   graphql,
   bullmq,
   receiver,
+  mcp,
+  authentication,
 ];

@@ -4,12 +4,14 @@ import { AuthRuntime } from '../auth.runtime.js';
 import { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { AccessRule } from '../inbound/access-rule.js';
-import { auditRefusal, type Identity, type IncomingCall } from '../inbound/incoming-call.js';
+import { auditRefusal, type Identity } from '../inbound/incoming-call.js';
 import type { Visit } from './integration.js';
+import { integrations } from './integrations.js';
 import { afterOtherGuards } from './last.guard.js';
 import { MessageError } from './message.filter.js';
 import { ReplacedHandlers } from './replaced-handlers.js';
-import { isRestrictive, rulesOf } from './rules.js';
+import { rulesOf } from './rules.js';
+import { showUser } from './user.js';
 import { visitOf } from './visit.js';
 
 /** Guards every handler of the application. A test can replace it with `overrideGuard`. */
@@ -44,22 +46,21 @@ export class CallerGuard implements CanActivate {
     return andThen(rulesOf(context, defaults, method), (rules) =>
       andThen(gate.identify(call, gate.authenticatorsFor(rules), oneOfMany), (identity) => {
         if (!gate.awaitsApplication(call, rules, identity))
-          return this.#judge(call, rules, identity);
+          return this.#judge(visit, rules, identity);
         return afterOtherGuards(context, () =>
           this.#refusing(visit, () =>
-            andThen(gate.askApplication(call, identity), (late) => this.#judge(call, rules, late)),
+            andThen(gate.askApplication(call, identity), (late) => this.#judge(visit, rules, late)),
           ),
         );
       }),
     );
   }
 
-  #judge(call: IncomingCall, rules: readonly AccessRule[], identity: Identity): boolean {
-    const caller = this.#runtime.gate.judge(call, rules, identity);
-    // Where Passport puts it, and so where other Nest packages look. The application's own stays.
-    // On an unmarked route its guards might take any user for one of their own.
-    const isOurs = this.#runtime.settings.guard !== 'marked' || isRestrictive(rules);
-    if (caller && call.request && isOurs) (call.request as { user?: unknown }).user ??= caller;
+  #judge(visit: Visit, rules: readonly AccessRule[], identity: Identity): boolean {
+    const { gate, settings } = this.#runtime;
+    gate.judge(visit.call, rules, identity);
+    if (showUser(visit.call, identity, rules, settings))
+      for (const integration of integrations()) integration.admitted?.(visit);
     return true;
   }
 

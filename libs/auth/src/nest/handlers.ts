@@ -2,13 +2,15 @@ import type { ExecutionContext, Type } from '@nestjs/common';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import type { Integration, Method } from './integration.js';
 import { integrations } from './integrations.js';
-import { markOriginal, restoreRules } from './rules.js';
+import { markOriginal, passOnRules, restoreRules } from './rules.js';
 
 export type NestModuleRef = NonNullable<ReturnType<ModulesContainer['get']>>;
 
 export interface ScannedMethod extends Method {
   /** Those whose handler it is. None for an ordinary method. */
   readonly owners: readonly Integration[];
+  /** Whether a decorator has made other methods from it, which have its rules. */
+  readonly isSource: boolean;
 }
 
 export interface ScannedClass {
@@ -43,12 +45,13 @@ export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass>
         const type = classOf(wrapper) as Type | undefined;
         const prototype = type?.prototype as Record<string, object> | undefined;
         if (!type || !prototype || type === Object) continue;
+        const sources = passOnRules(prototype);
         const methods = scanner.getAllMethodNames(prototype).map((name) => {
           const method = { type, isController, name, handler: prototype[name] as object };
           restoreRules(prototype, name, method.handler);
           const owners = integrations().filter((one) => one.isHandler?.(method));
           if (owners.length > 0) markOriginal(method.handler);
-          return { ...method, owners };
+          return { ...method, owners, isSource: sources.includes(method.handler) };
         });
         yield { module, type, isController, methods };
       }

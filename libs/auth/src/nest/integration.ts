@@ -18,6 +18,10 @@ export interface Integration {
   isHandler?(method: Method): boolean;
   /** Whether a class is its package's, so that a rule on it is no mistake while it has no handler. */
   serves?(type: Type): boolean;
+  /** Whether its package's own mark makes a handler public. Asked only where Baton has no rule. */
+  opens?(type: object, handler: object): boolean;
+  /** Told of each call whose caller, or lack of one, other packages may be shown. */
+  admitted?(visit: Visit): void;
   /** The channel on which Nest is running a handler, if that is its own. */
   channelOf?(host: ArgumentsHost): Channel | undefined;
   /** Another channel in place of the one that was found, if it reads this handler's calls itself. */

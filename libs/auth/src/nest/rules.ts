@@ -3,9 +3,14 @@ import type { AuthSettings } from '../auth.options.js';
 import { andThen, type MaybePromise } from '../base/maybe-promise.js';
 import type { AccessRule } from '../inbound/access-rule.js';
 import { logger } from '../telemetry/logger.js';
+import { integrations } from './integrations.js';
+import { madeMethodsOf } from './made-methods.js';
 
 const RULES = Symbol('baton.rules');
 const ORIGINAL = Symbol('baton.original');
+
+const OPEN: readonly AccessRule[] = [{ public: true }];
+const CLOSED: readonly AccessRule[] = [{}];
 
 /** A rule, and the class or prototype whose decorator gave it. */
 interface Written {
@@ -54,6 +59,26 @@ export function restoreRules(prototype: object | null, name: string, method: obj
   Reflect.defineMetadata(RULES, [...rules], method);
 }
 
+/**
+ * Gives each method that a decorator made from another the rules of that one.
+ *
+ * @returns the methods whose rules are on all that was made from them
+ */
+export function passOnRules(prototype: object | null): object[] {
+  if (!prototype || prototype === Object.prototype) return [];
+  const { sources, isComplete } = madeMethodsOf(prototype, declaredOn);
+  const methods = prototype as Record<string, object>;
+  for (const [name, source] of sources) {
+    const method = methods[name] as object;
+    const rules = new Set([...declaredByName(prototype, source), ...declaredOn(method)]);
+    if (rules.size === declaredOn(method).length) continue;
+    known = new WeakMap();
+    Reflect.defineMetadata(RULES, [...rules], method);
+  }
+  const passed = isComplete ? [...sources.values()].map((name) => methods[name] as object) : [];
+  return [...passed, ...passOnRules(Reflect.getPrototypeOf(prototype))];
+}
+
 export function hasOwnRules(handler: object): boolean {
   return declaredOn(handler).length > 0;
 }
@@ -79,6 +104,8 @@ export function isRestrictive(rules: readonly AccessRule[]): boolean {
 export function declaredRules(controller: object, handler: object): readonly AccessRule[] {
   const own = declaredOn(handler);
   const declared = own.some(({ rule }) => rule.public) ? own : [...declaredOn(controller), ...own];
+  if (declared.length === 0 && integrations().some((one) => one.opens?.(controller, handler)))
+    return OPEN;
   // `@Authenticators` asks for no caller only if a `@Public()` stands beside it, or below.
   const isOpened = ({ on }: Written, index: number): boolean =>
     declared.some((other, at) => other.rule.public && (other.on === on || at > index));
@@ -96,9 +123,6 @@ function knownRules(controller: object, handler: object): readonly AccessRule[] 
   if (!rules) byHandler.set(handler, (rules = declaredRules(controller, handler)));
   return rules;
 }
-
-const OPEN: readonly AccessRule[] = [{ public: true }];
-const CLOSED: readonly AccessRule[] = [{}];
 
 const warnedOf = new WeakSet<object>();
 

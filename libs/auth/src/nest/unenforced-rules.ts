@@ -21,7 +21,8 @@ function methodProblems(method: ScannedMethod, reports: Reports): string[] {
   const { type, handler, owners } = method;
   // The rules of a class are for its handlers.
   if (!isRestrictive(declaredRules(owners.length > 0 ? type : Object, handler))) return [];
-  if (owners.length === 0) return [`is not a handler that Nest guards; ${NO_HANDLER}`];
+  if (owners.length === 0 && !method.isSource)
+    return [`is not a handler that Nest guards; ${NO_HANDLER}`];
   return owners
     .map((owner) => reports.get(owner)?.guards?.(method) ?? 'is guarded by nothing')
     .filter((report) => report !== true);

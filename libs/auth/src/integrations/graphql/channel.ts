@@ -5,7 +5,7 @@ import type { InboundRequest } from '../../inbound/http/request.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import type { Channel } from '../../nest/integration.js';
 import { callOf } from '../http/server/http-call.js';
-import { operationOf, runningOperation } from './graphql-ws.js';
+import { operationOf, operationOver, runningOperation } from './graphql-ws.js';
 
 /** The operation on a socket, or else the HTTP request, that a resolver serves. */
 function callIn(context: ExecutionContext): IncomingCall | undefined {
@@ -15,7 +15,7 @@ function callIn(context: ExecutionContext): IncomingCall | undefined {
   const request = [third?.req, second?.req].find(
     (found) => found?.socket instanceof EventEmitter,
   ) as InboundRequest | undefined;
-  const operation = operationOf(third) ?? operationOf(second);
+  const operation = operationOf(third) ?? operationOf(second) ?? operationOver(request);
   // An application can put the handshake into the context, for its own guards and so for `callerFrom`.
   if (operation) operation.request = request;
   return operation ?? (request ? callOf(request) : runningOperation());

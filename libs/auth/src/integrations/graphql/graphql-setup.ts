@@ -11,21 +11,27 @@ function hasMethod(type: unknown, name: string): boolean {
   return typeof type === 'function' && isObject(type.prototype) && name in type.prototype;
 }
 
-/** The options of each `GraphQLModule`, known by their driver. */
+function isDriver(type: unknown): boolean {
+  return hasMethod(type, 'mergeDefaultOptions');
+}
+
+/** Another package's proxy may throw when it is read outside a request. */
+function hasDriver(instance: unknown): instance is GraphqlOptions {
+  return (
+    !types.isProxy(instance) &&
+    isObject(instance) &&
+    isDriver(Object.getOwnPropertyDescriptor(instance, 'driver')?.value)
+  );
+}
+
+/** The options of each `GraphQLModule`, known by their driver. Those of `forRootAsync` lack it. */
 export function graphqlOptionsIn(modules: ModulesContainer): GraphqlOptions[] {
-  return [...modules.values()]
-    .flatMap(({ providers }) => [...providers.values()])
-    .map(({ instance }): unknown => instance)
-    .filter(
-      (instance): instance is GraphqlOptions =>
-        // Another package's proxy may throw when it is read outside a request.
-        !types.isProxy(instance) &&
-        isObject(instance) &&
-        hasMethod(
-          Object.getOwnPropertyDescriptor(instance, 'driver')?.value,
-          'mergeDefaultOptions',
-        ),
-    );
+  return [...modules.values()].flatMap(({ providers }) => {
+    const driver = [...providers].find(([token]) => isDriver(token))?.[1].metatype;
+    const late: unknown = providers.get('GqlModuleOptions')?.instance;
+    if (driver && isObject(late)) return [{ ...late, driver }];
+    return [...providers.values()].map(({ instance }): unknown => instance).filter(hasDriver);
+  });
 }
 
 /** A subgraph's driver is given the factory of federated schemas. */

@@ -4,6 +4,8 @@ import { isObject } from '../../base/json.js';
 import type { ConnectionPolicy } from '../websockets/admission.js';
 import type { SocketParts } from '../websockets/connection.js';
 import { guardGraphqlWs, type GraphqlWsOptions } from './graphql-ws.js';
+import { watchGateway, type GatewayOptions } from './open-gateway.js';
+import { fitYoga } from './yoga.js';
 import { logger } from '../../telemetry/logger.js';
 import { scanMethods, type NestModuleRef } from '../../nest/handlers.js';
 import { refuseStart } from '../../nest/unenforced-rules.js';
@@ -12,7 +14,8 @@ import { declaredRules, isRestrictive } from '../../nest/rules.js';
 
 const LEGACY = 'subscriptions-transport-ws';
 
-interface DriverOptions {
+interface DriverOptions extends GatewayOptions {
+  plugins?: readonly unknown[];
   readonly context?: unknown;
   readonly installSubscriptionHandlers?: boolean;
   /** Mercurius's. */
@@ -51,6 +54,7 @@ function watched<Options extends object>(options: Options, onRead: () => void): 
 export class GraphqlSockets {
   readonly #started = new Set<NestModuleRef>();
   readonly #faults = new Set<string>();
+  readonly #gateways: (() => void)[] = [];
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -69,6 +73,8 @@ export class GraphqlSockets {
       const start = driver.start.bind(driver);
       driver.start = (options) => {
         for (const module of holders) this.#started.add(module);
+        fitYoga(driver, options);
+        this.#gateways.push(watchGateway(options, this.runtime));
         return this.#start(options, start);
       };
     }
@@ -76,6 +82,7 @@ export class GraphqlSockets {
 
   /** Stops the start if an operation that needs a caller, or may call a target, could come over a socket that is not guarded. */
   report(): void {
+    for (const report of this.#gateways) report();
     if (this.#hasMissedDriver()) this.#faults.add('a GraphQL driver that Baton did not see start');
     const messages = [...this.#faults].map(
       (fault) =>

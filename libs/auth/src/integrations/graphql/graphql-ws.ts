@@ -38,12 +38,22 @@ const TRY_AGAIN_LATER = 1013;
 /** By their zones, and by their GraphQL contexts. */
 const operations = new WeakMap<object, SocketCall>();
 
+/** By their handshakes, and by their operations. */
+const connections = new WeakMap<object, Connection>();
+
 export function operationOf(contextValue: unknown): SocketCall | undefined {
   return operations.get(contextValue as object);
 }
 
 export function runningOperation(): SocketCall | undefined {
   return operationOf(zones.getStore());
+}
+
+/** For a context that the driver or `onSubscribe` made, and that holds the socket's handshake. */
+export function operationOver(handshake: unknown): SocketCall | undefined {
+  const connection = connections.get(handshake as object);
+  const running = runningOperation();
+  return running && connections.get(running) === connection ? running : connection?.call();
 }
 
 function authorizationIn(parameters: unknown): unknown {
@@ -67,6 +77,7 @@ function zoneFor(socket: WebSocket, connection: Connection, data: unknown): Zone
   }
   const operation = connection.call();
   operations.set(operation.zone, operation);
+  connections.set(operation, connection);
   return operation.zone;
 }
 
@@ -106,6 +117,7 @@ export function guardGraphqlWs(
       const refusal = await connection.admit(request);
       if (refusal) turnAway(socket, refusal);
       if (refusal || socket.readyState !== OPEN) return false;
+      connections.set(request, connection);
       followSocket(socket, connection, (data) => zoneFor(socket, connection, data));
       connection.open(socket, (ending) => turnAway(socket, ending));
       // Awaited in the zone, as a query builder does its work only in its `then`.

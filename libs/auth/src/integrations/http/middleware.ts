@@ -9,12 +9,26 @@ import type { AccessRule } from '../../inbound/access-rule.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import { ruleOptions } from '../../inbound/rule.options.js';
+import { showUser } from '../../nest/user.js';
 import { logger } from '../../telemetry/logger.js';
 import { endEventsWithCaller } from './event-stream.js';
 import { serveRequest } from './served.js';
 import { containRequest } from './server/contain-request.js';
 import { callOf } from './server/http-call.js';
 import { inboundResponse, rawResponse } from './server/messages.js';
+
+const inUse = new WeakSet<AuthRuntime>();
+/** The zones of the requests that were admitted. */
+const passed = new WeakSet<object>();
+
+export function hasMiddleware(runtime: AuthRuntime): boolean {
+  return inUse.has(runtime);
+}
+
+/** For the request that is running. */
+export function hasPassedMiddleware(): boolean {
+  return passed.has(zones.getStore() ?? {});
+}
 
 /** What the application's own code threw during a check, such as its `enrich`. */
 function refusalFor(thrown: unknown): AuthError {
@@ -38,9 +52,9 @@ async function admit(
   // The application's own login has run by now, if it is mounted ahead.
   if (gate.awaitsApplication(call, rules, identity))
     identity = await gate.askApplication(call, identity);
-  const caller = gate.judge(call, rules, identity);
-  if (caller && (settings.guard !== 'marked' || !rules[0].public))
-    (call.request as { user?: unknown }).user ??= caller;
+  gate.judge(call, rules, identity);
+  showUser(call, identity, rules, settings);
+  passed.add(call.zone);
 }
 
 /**
@@ -57,6 +71,7 @@ export function guardingMiddleware(
     throw new TypeError(
       `A middleware asks for the authenticator ${quote(unknown)}, which is not configured`,
     );
+  inUse.add(runtime);
 
   return (given, givenResponse, next) => {
     const request = given as InboundRequest;
