@@ -1,13 +1,25 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
-import { AuthError, CallerContext, Receiver, Revocations, Roles, Targets } from '@baton/auth';
+import {
+  AuthError,
+  AuthModule,
+  CallerContext,
+  CallerGuard,
+  Receiver,
+  Revocations,
+  Roles,
+  Targets,
+} from '@baton/auth';
+import { AuthRuntime } from '@baton/auth/private/server';
 import { findMixUps } from '@baton/auth/testing';
 import { Controller, ForbiddenException, Get, Inject, Module, Req } from '@nestjs/common';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { Test } from '@nestjs/testing';
 import { hashSync } from 'bcryptjs';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, SignJWT } from 'jose';
-import { AuthRuntime } from '../../libs/auth/src/auth.runtime.js';
+import supertest from 'supertest';
+import { later } from '../support/clean-up.js';
 import { json, open, outcome, startIssuer, times } from '../support/http.js';
 import { PLATFORMS, startApp, startChain } from '../support/nest-app.js';
 
@@ -277,4 +289,17 @@ it("takes a trusted proxy's host and port for its own origin, on Fastify", async
     await write('http://127.0.0.1:8443', '127.0.0.1:8443'),
     await write('https://shop.example', 'shop.example:8443'),
   ]).toEqual(['200', '200', '403 forbidden']);
+});
+
+it("leaves the verdict to the guard that a test puts in the place of Baton's", async () => {
+  const canActivate = (context) => context.switchToHttp().getRequest().method === 'GET';
+  const module = await Test.createTestingModule({ imports: [AuthModule.forRoot({})] })
+    .overrideGuard(CallerGuard)
+    .useValue({ canActivate })
+    .compile();
+  const nest = module.createNestApplication({ logger: false });
+  later(() => nest.close());
+  nest.use(nest.get(Receiver).middleware(), (_request, response) => json(response, 200, {}));
+  const server = supertest((await nest.init()).getHttpServer());
+  expect([(await server.get('/')).status, (await server.post('/')).status]).toEqual([200, 403]);
 });

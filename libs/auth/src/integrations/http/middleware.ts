@@ -9,6 +9,8 @@ import type { AccessRule } from '../../inbound/access-rule.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import { ruleOptions } from '../../inbound/rule.options.js';
+import { contextOf } from '../../nest/context.js';
+import { requireYes, type GlobalGuard } from '../../nest/global.guard.js';
 import { showUser } from '../../nest/user.js';
 import { logger } from '../../telemetry/logger.js';
 import { endEventsWithCaller } from './event-stream.js';
@@ -54,7 +56,6 @@ async function admit(
     identity = await gate.askApplication(call, identity);
   gate.judge(call, rules, identity);
   showUser(call, identity, rules, settings);
-  passed.add(call.zone);
 }
 
 /**
@@ -63,6 +64,7 @@ async function admit(
  */
 export function guardingMiddleware(
   runtime: AuthRuntime,
+  guard: GlobalGuard,
   options: unknown,
 ): (request: object, response: object, next: () => void) => void {
   const rules = [parseOptions('The rules of a middleware', ruleOptions, options)] as const;
@@ -80,10 +82,13 @@ export function guardingMiddleware(
     const check = async (): Promise<void> => {
       const call = callOf(request);
       try {
-        await admit(runtime, call, rules);
+        await (guard.isReplaced
+          ? requireYes(guard, contextOf('http', Object, next, [given, givenResponse, next]))
+          : admit(runtime, call, rules));
       } catch (thrown) {
         return runtime.errors.answer(refusalFor(thrown), request, response);
       }
+      passed.add(call.zone);
       endEventsWithCaller(runtime, call, raw);
       zones.run(call.zone, next);
     };

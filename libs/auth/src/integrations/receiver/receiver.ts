@@ -45,7 +45,7 @@ export class Receiver {
   middleware(
     rules: RuleOptions = {},
   ): (request: object, response: object, next: () => void) => void {
-    return guardingMiddleware(this.#runtime, rules);
+    return guardingMiddleware(this.#runtime, this.#guard, rules);
   }
 
   async #admit(call: IncomingCall, rule: AccessRule): Promise<void> {
