@@ -3,7 +3,10 @@ const bundled = !process.env.BATON_NO_BUNDLE;
 export default {
   roots: ['apps', 'libs', 'test'],
   // These take minutes, and have commands of their own.
-  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/(install|interop|queues|slow)/'],
+  testPathIgnorePatterns: [
+    '/node_modules/',
+    '<rootDir>/test/(frameworks|install|interop|queues|slow)/',
+  ],
   testMatch: ['**/*.spec.ts'],
   modulePathIgnorePatterns: ['<rootDir>/test/bench/'],
   extensionsToTreatAsEsm: ['.ts'],

@@ -6,7 +6,7 @@ process.env.APOLLO_TELEMETRY_DISABLED = 'true';
 delete process.env.APOLLO_KEY;
 
 const ON_EACH_PLATFORM = [
-  'library/@(authenticators|inbound|middleware|missing-host|own-filters|own-login|passport|telemetry)',
+  'library/@(authenticators|context|inbound|middleware|missing-host|own-filters|own-login|passport|telemetry)',
   'sessions/session',
 ];
 
