@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import {
   Authenticated,
   Authenticators,
@@ -12,9 +13,17 @@ import { asCaller, findMixUps, sendingAs } from '@baton/auth/testing';
 import { ApolloDriver } from '@nestjs/apollo';
 import { Controller, createParamDecorator, Get, Req } from '@nestjs/common';
 import { GraphQLModule, Query, Resolver } from '@nestjs/graphql';
-import { Ctx, MessagePattern, Server, Transport } from '@nestjs/microservices';
+import {
+  ClientProxyFactory,
+  Ctx,
+  GrpcMethod,
+  MessagePattern,
+  Server,
+  Transport,
+} from '@nestjs/microservices';
 import { ConnectedSocket, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { firstValueFrom } from 'rxjs';
+import { later } from '../support/clean-up.js';
 import { freePort, json, times } from '../support/http.js';
 import { connect } from '../support/messaging.js';
 import { PLATFORMS, startChain } from '../support/nest-app.js';
@@ -29,6 +38,7 @@ import {
   TheirPublic,
   Tool,
 } from '../support/nest-stand-ins.js';
+import { ROOT } from '../support/processes.js';
 import { connectGraphql, SOCKETS } from '../support/sockets.js';
 
 const start = (options) => startChain({ credential: 'auto' }, options);
@@ -196,12 +206,12 @@ describe('a policy', () => {
     expect([await statusOf('alice'), await statusOf('bob')]).toEqual([200, 403]);
   });
 
-  function startReceiver(options) {
+  function startReceiver(options, controller = Messages) {
     const setUp = (nest) => {
       nest.connectMicroservice(options, { inheritAppConfig: true });
       return nest.startAllMicroservices();
     };
-    return start({ imports: [authorization()], controllers: [Messages], setUp });
+    return start({ imports: [authorization()], controllers: [controller], setUp });
   }
 
   it("sees each message's caller on its transport's context, and a guest for nobody", async () => {
@@ -216,6 +226,30 @@ describe('a policy', () => {
     expect(await ask(sendingAs(issuer.user('bob'), client), 'alice')).toEqual({
       by: 'their guard',
     });
+  });
+
+  it("sees each gRPC call's caller on its metadata", async () => {
+    @Controller()
+    class Orders {
+      @GrpcMethod() @Can((user, context) => user.subject === context.getArgByIndex(0).text) unary(
+        request,
+      ) {
+        return request;
+      }
+    }
+    const options = {
+      url: `127.0.0.1:${await freePort()}`,
+      package: 'shop',
+      protoPath: join(ROOT, 'test/channels/orders.proto'),
+      channelOptions: { 'grpc.enable_http_proxy': 0 },
+    };
+    const { issuer } = await startReceiver({ transport: Transport.GRPC, options }, Orders);
+    const client = ClientProxyFactory.create({ transport: Transport.GRPC, options });
+    later(() => client.close());
+    const ask = (name, text = name) =>
+      firstValueFrom(sendingAs(issuer.user(name), client).getService('Orders').unary({ text }));
+    expect(await users(ask)).toEqual(await users((text) => ({ text })));
+    await expect(ask('bob', 'alice')).rejects.toThrow();
   });
 
   it("never sees another message's caller on a context that messages share", async () => {

@@ -81,6 +81,8 @@ export interface Channel {
   readonly hasOneHandler?: boolean;
   /** Whether its handlers need a caller under `guard: 'marked'` too. */
   readonly isMarked?: boolean;
+  /** Only on a transport: whether Nest's context is one call's alone, or else its guards' zone. */
+  contextOwner?(visit: Visit): 'call' | Zone;
   /** Runs the guard's check, and may hold back its verdict. */
   pace?(check: () => MaybePromise<boolean>, visit: Visit): MaybePromise<boolean>;
   /** For an unknown error in the check, if Nest would mishandle that. */

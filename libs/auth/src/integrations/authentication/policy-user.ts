@@ -6,8 +6,6 @@ import { isCaller, type Caller } from '../../caller/caller.js';
 import { zones } from '../../caller/zone.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import type { Visit } from '../../nest/integration.js';
-import { grpcMetadataIn } from '../microservices/grpc/grpc-call.js';
-import { MessageCall } from '../microservices/messages/arrival.js';
 import { connectionOf } from '../websockets/connection.js';
 import { SocketCall } from '../websockets/socket-call.js';
 
@@ -80,18 +78,17 @@ function showOnSocket({ context, call, runtime }: Visit): void {
   defineUser(holder, () => (connection?.ended ? undefined : connection?.caller));
 }
 
-function showOnTransport({ context, call }: Visit): void {
-  const holder: unknown = context.getArgByIndex(1);
-  // gRPC makes its metadata for one call.
-  if (grpcMetadataIn(context.getArgs<unknown[]>())) {
-    if (Object(holder) === holder) defineUser(holder as object, () => call.zone.caller);
-  } else if (call instanceof MessageCall && isObject(holder)) {
-    for (const key of [call.arrival.zone, call.zone]) shown.set(key, { holder, call });
-    defineUser(holder);
-  }
+function showOnTransport(visit: Visit): void {
+  const { context, channel, call } = visit;
+  const holder = context.getArgByIndex<object>(1);
+  const owner = channel.contextOwner?.(visit);
+  if (!owner || Object(holder) !== holder) return;
+  if (owner === 'call') return defineUser(holder, () => call.zone.caller);
+  for (const key of [owner, call.zone]) shown.set(key, { holder, call });
+  defineUser(holder);
 }
 
 export function showCaller(visit: Visit): void {
   if (visit.call instanceof SocketCall) showOnSocket(visit);
-  else if (visit.context.getType() === 'rpc') showOnTransport(visit);
+  else showOnTransport(visit);
 }

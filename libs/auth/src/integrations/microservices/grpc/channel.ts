@@ -39,6 +39,7 @@ function watchStreamCall(visit: Visit): void {
 // Before 12.1, an error that reaches Nest from a `@GrpcStreamCall` ends the process.
 export const grpcChannel: Channel = {
   callOf: (context) => grpcCall(...partsOf(context)),
+  contextOwner: () => 'call',
   pace(check, { context }) {
     const verdict = check();
     if (isThenable(verdict)) holdRequestStream(context.getArgs<unknown[]>(), verdict);

@@ -19,6 +19,8 @@ function arrivalIn(host: ArgumentsHost, call?: IncomingCall): Arrival {
 
 export const messageChannel: Channel = {
   callOf: (context) => arrivalIn(context).nextCall(),
+  // A custom transport may use one context for many messages.
+  contextOwner: ({ context, call }) => arrivalIn(context, call).zone,
   pace: (check, { context, call }) => inTurn(arrivalIn(context, call), check()),
   // Nest would leave the message unacknowledged for good.
   refusalFor: (thrown, { context, call }) =>
