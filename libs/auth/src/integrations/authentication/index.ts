@@ -12,7 +12,8 @@ const withPolicies = new WeakSet<AuthRuntime>();
 
 /** Nest's own login and policies. Neither package is loaded: they agree with others by metadata. */
 export const authentication: Integration = {
-  supports: { '@nestjs/authentication': '^0.1.6', '@nestjs/authorization': '^0.1.3' },
+  // As of @nestjs/authentication 0.1.6 and @nestjs/authorization 0.1.3, which are no peers.
+  supports: {},
   opens: hasPublicMark,
   install(application) {
     const { modules } = application;

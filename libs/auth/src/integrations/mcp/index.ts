@@ -30,7 +30,8 @@ const mcpChannel: Channel = {
 
 /** Tools, resources and prompts. */
 export const mcp: Integration = {
-  supports: { '@nestjs/mcp': '>=0.0.4' },
+  // As of 0.0.4. It is no peer, as nothing of it is loaded or hooked.
+  supports: {},
   isHandler: ({ isController, handler }) =>
     !isController && Reflect.hasMetadata('nestjs:mcp:primitive', handler),
   channelOf: (host) => (host.getType<string>() === 'mcp' ? mcpChannel : undefined),
