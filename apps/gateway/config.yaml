@@ -44,4 +44,5 @@ routes:
   - { path: /api/whoami/service, target: downstream, rewrite: /whoami, credential: service }
   - { path: /api/whoami/exchange, target: downstream, rewrite: /whoami }
   - { path: /api/whoami/assertion, target: downstream, rewrite: /whoami, credential: assertion }
+  - { path: /api/whoami/jwt-bearer, target: downstream, rewrite: /whoami, credential: jwt-bearer }
   - { path: /api/orders, target: downstream, rewrite: /orders, methods: [GET, POST, DELETE] }

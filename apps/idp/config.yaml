@@ -26,6 +26,9 @@ clients:
     scopes: [orders:read, orders:write]
   gateway:
     secret: ${GATEWAY_CLIENT_SECRET:-demo-gateway-secret}
-    grants: [client_credentials, token_exchange]
+    grants: [client_credentials, token_exchange, jwt_bearer]
+    signer:
+      issuer: http://127.0.0.1:${GATEWAY_PORT:-3000}
+      jwksUrl: http://${GATEWAY_HOST:-127.0.0.1}:${GATEWAY_PORT:-3000}/.well-known/jwks.json
     audiences: [downstream]
     scopes: [orders:read, orders:write]

@@ -36,6 +36,7 @@ describe('a credential', () => {
     [{ type: 'assertion' }, 'missing_credentials', 'no_caller', 'no_caller'],
     [{ type: 'assertion', client: 'self' }, 'missing_credentials', 'no_caller', 'self'],
     [{ type: 'on-behalf-of' }, 'missing_credentials', 'no_caller', 'self'],
+    [{ type: 'jwt-bearer' }, 'missing_credentials', 'no_caller', 'self'],
     [{ type: 'password', username: 'robot', password: 'robot' }, 'robot', 'robot', 'robot'],
     [{ type: 'header', value: 'key' }, 'key', 'key', 'key'],
   ])('%j gives %s anonymously, %s in a job, %s as the service', async (credential, ...expected) => {
@@ -51,6 +52,7 @@ describe('a credential', () => {
     ['auto', 'credential_rejected'],
     ['exchange', 'invalid_token'],
     ['on-behalf-of', 'invalid_token'],
+    ['jwt-bearer', 'credential_rejected'],
   ])('%s never goes out as the service for a caller with no token', async (credential, code) => {
     const headers = { 'x-key': 'any' };
     expect(await seen(() => app.callAs(undefined, { credential }, { headers }))).toBe(code);

@@ -1,7 +1,9 @@
+import { createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { callerKey } from '@baton/auth';
+import { decodeJwt, SignJWT } from 'jose';
 import Database from 'libsql';
 import { eventually } from '../support/clock.js';
 import { call, outcome, serve, times } from '../support/http.js';
@@ -42,13 +44,13 @@ describe('the demo', () => {
     expect(await outcome(demo.call(`/api/whoami/${way}`))).toBe('401 missing_credentials');
   });
 
-  it('shows the same caller by relay, exchange, assertion and message', async () => {
+  it('shows the same caller by relay, exchange, jwt-bearer, assertion and message', async () => {
     const seen = [];
-    for (const way of ['relay', 'exchange', 'assertion', 'message']) {
+    for (const way of ['relay', 'exchange', 'jwt-bearer', 'assertion', 'message']) {
       const { body } = await demo.call(`/api/whoami/${way}`, { token: alice });
       seen.push([callerKey(body), body.issuer, body.roles, body.scopes]);
     }
-    expect(seen).toEqual(Array(4).fill([seen[0][0], demo.idp, ['admin'], seen[0][3]]));
+    expect(seen).toEqual(Array(5).fill([seen[0][0], demo.idp, ['admin'], seen[0][3]]));
   });
 
   it('has a downstream that trusts no header, and keeps its stats to services', async () => {
@@ -150,6 +152,32 @@ describe('the demo', () => {
     it('says that it is for development, and keeps its keys private', async () => {
       expect((await call(demo.idp, '/')).text).toContain('development only');
       expect(statSync(join(env.BATON_DATA_DIR, 'idp-keys.json')).mode & 0o777).toBe(0o600);
+    });
+
+    it("trades only a fresh assertion that the client's own signer made for it, about a user", async () => {
+      const pem = readFileSync(join(env.BATON_DATA_DIR, 'gateway-key.pem'));
+      const trade = async (assertion) => {
+        const grant_type = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
+        const { body } = await exchange({ grant_type, assertion });
+        return body.error ?? decodeJwt(body.access_token).sub;
+      };
+      const signed = (claims, key = createPrivateKey(pem)) =>
+        new SignJWT({ iss: demo.gateway, aud: demo.idp, sub: 'bob', jti: randomUUID(), ...claims })
+          .setProtectedHeader({ alg: 'ES256' })
+          .setIssuedAt()
+          .setExpirationTime('1m')
+          .sign(key);
+      const good = await signed({});
+      expect([await trade(good), await trade(good)]).toEqual(['bob', 'invalid_grant']);
+      const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+      for (const bad of [
+        signed({}, privateKey),
+        signed({ aud: 'downstream' }),
+        signed({ iss: 'another' }),
+        signed({ sub: 'gateway' }),
+        bob,
+      ])
+        expect(await trade(await bad)).toBe('invalid_grant');
     });
 
     it('exchanges only a genuine token that was meant for the client, and only narrows it', async () => {

@@ -3,6 +3,7 @@ import { parseAuthOptions } from '@baton/auth/private/config';
 import { AuthRuntime } from '@baton/auth/private/server';
 import { advance } from '../support/clock.js';
 import { json, outcome, startTarget, times } from '../support/http.js';
+import { SIGNING } from '../support/messaging.js';
 import { startApp } from '../support/nest-app.js';
 import { baton, configFile } from '../support/processes.js';
 import { startRealms } from '../support/realms.js';
@@ -174,9 +175,10 @@ describe('a call for the caller of a tenant', () => {
 
   it.each([
     ['exchange', byIssuer],
+    ['jwt-bearer', byIssuer],
     ['on-behalf-of', ({ template }) => ({ tokenUrl: `${template}/token` })],
   ])("sends %s to the caller's own tenant, whatever befalls another", async (type, clientAt) => {
-    const { realms, app, target } = await startCalling(type, clientAt);
+    const { realms, app, target } = await startCalling(type, clientAt, { signing: SIGNING });
     for (const id of ['acme', 'globex']) {
       await app.callAs(realms.token(id));
       expect(target.lastCall.headers.authorization).toBe(`Bearer from-${id}`);

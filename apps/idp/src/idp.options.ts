@@ -9,12 +9,19 @@ export const GRANT_TYPES = {
   password: 'password',
   client_credentials: 'client_credentials',
   token_exchange: 'urn:ietf:params:oauth:grant-type:token-exchange',
+  jwt_bearer: 'urn:ietf:params:oauth:grant-type:jwt-bearer',
 } as const;
 
 const clientOptions = section({
   secret: secret.optional(),
   grants: filledList(
-    z.enum(['authorization_code', 'password', 'client_credentials', 'token_exchange']),
+    z.enum([
+      'authorization_code',
+      'password',
+      'client_credentials',
+      'token_exchange',
+      'jwt_bearer',
+    ]),
   ),
   /** Whom its tokens may be for; all of them, unless it asks for fewer. */
   audiences: filledList(text),
@@ -24,12 +31,19 @@ const clientOptions = section({
   /** The same for a client that is no Baton app, such as an agent. */
   redirectUris: list(url).default([]),
   backchannelLogoutUrl: url.optional(),
-}).refine(
-  ({ secret, grants }) =>
-    secret !== undefined ||
-    grants.every((grant) => grant === 'password' || grant === 'authorization_code'),
-  'needs a secret for these grants',
-);
+  /** Whose assertions it may trade for a user's token. */
+  signer: section({ issuer: text, jwksUrl: url }).optional(),
+})
+  .refine(
+    ({ grants, signer }) => grants.includes('jwt_bearer') === (signer !== undefined),
+    'needs both the grant jwt_bearer and a signer, or neither',
+  )
+  .refine(
+    ({ secret, grants }) =>
+      secret !== undefined ||
+      grants.every((grant) => grant === 'password' || grant === 'authorization_code'),
+    'needs a secret for these grants',
+  );
 
 const idpOptions = section({
   server: section(addressShape),

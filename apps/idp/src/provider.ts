@@ -1,6 +1,7 @@
 import type { ClientMetadata } from 'oidc-provider';
 import { browserFlow } from './browser-flow.js';
 import { clientCredentials } from './grants/client-credentials.js';
+import { jwtBearer } from './grants/jwt-bearer.js';
 import { password } from './grants/password.js';
 import { addedClaims, registerGrant } from './grants/register-grant.js';
 import { tokenExchange } from './grants/token-exchange.js';
@@ -55,5 +56,6 @@ export function createProvider(settings: IdpSettings, keys: IdpKeys): Provider {
   registerGrant(provider, settings, GRANT_TYPES.client_credentials, clientCredentials);
   registerGrant(provider, settings, GRANT_TYPES.password, password(settings));
   registerGrant(provider, settings, GRANT_TYPES.token_exchange, tokenExchange(settings, keys));
+  registerGrant(provider, settings, GRANT_TYPES.jwt_bearer, jwtBearer(settings, provider));
   return provider;
 }

@@ -10,7 +10,7 @@ import type { AuthRuntime } from '@baton/auth/private/server';
 import type { Outcome } from './finding.js';
 
 /** The types whose scope and audience go to a token endpoint. Those that use this grant come first. */
-const ASKING = ['service', 'auto', 'exchange', 'on-behalf-of', 'password'] as const;
+const ASKING = ['service', 'auto', 'exchange', 'on-behalf-of', 'jwt-bearer', 'password'] as const;
 
 function atFirstTenant(client: OAuthClient, { issuers, settings }: AuthRuntime): OAuthClient {
   if (!client.servesTenants) return client;

@@ -12,7 +12,7 @@ const USER_CODES = /^(invalid_grant|invalid_token|(login|consent)_required)$/;
 const NOT_THIS_CLIENTS = /\bAADSTS500131\b/;
 /** Auth0 says `unauthorized` of a blocked user, and Keycloak `invalid_scope` of a withdrawn consent. */
 const USER_WORDS =
-  /\buser (account )?(is |was )?(blocked|disabled|locked|not assigned|not found)|no longer has requested consent/i;
+  /\buser (account )?(is |was )?(blocked|disabled|locked|not assigned|not enabled|not found)|no longer has requested consent/i;
 /** Keycloak says "Invalid token", Okta "'subject_token' is invalid". */
 const DEAD_SUBJECT =
   /^invalid token\b(?![_ ]type)|\b(invalid|expired|revoked) subject[_ ]token\b(?![_ ]type)|\bsubject[_ ]token'? (is |has |was )?(invalid|expired|revoked|not active|validation fail)/i;
@@ -35,6 +35,11 @@ function isAboutUser(refusal: GrantRefused): boolean {
   const { error = '', description } = refusal;
   if (CLIENT_CODES.test(error) || NOT_THIS_CLIENTS.test(description)) return false;
   return USER_CODES.test(error) || needsStepUp(refusal) || USER_WORDS.test(description);
+}
+
+/** For an assertion of this service's, where `invalid_grant` alone may be about its signature. */
+export function isUserGone({ error = '', description }: GrantRefused): boolean {
+  return !CLIENT_CODES.test(error) && USER_WORDS.test(description);
 }
 
 /** For an exchange. RFC 8693 §2.2.2 gives a dead subject token the code of a malformed request. */

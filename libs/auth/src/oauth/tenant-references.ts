@@ -21,7 +21,7 @@ export function oneTenantProblems(
   auth: unknown,
 ): Problem[] {
   const named = clientsIn(auth).filter(([own]) => own === (nameIn(name) ?? own));
-  const message = `must be a client of one issuer: one with ${TENANT} is only for exchange and on-behalf-of`;
+  const message = `must be a client of one issuer: one with ${TENANT} is only for exchange, on-behalf-of and jwt-bearer`;
   return named.length === 1 && servesTenants(named[0]?.[1]) ? [{ path, message }] : [];
 }
 

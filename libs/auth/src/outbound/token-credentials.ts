@@ -64,6 +64,14 @@ export interface Grant {
   headers(token: Token): HeaderValues;
 }
 
+interface CallersToken {
+  /** Differs between any two callers who may not share a token. */
+  readonly key: string;
+  readonly source: TokenSource;
+  /** When the caller's own credential ends. */
+  readonly notAfter: number;
+}
+
 /** Makes credentials out of token sources for one target, adding the cache and the audit trail. */
 export class TokenCredentials {
   readonly #prover = new DpopProver();
@@ -89,23 +97,31 @@ export class TokenCredentials {
     grant: Grant,
     source: (subject: CallerCredential, caller: Caller) => Promise<Token>,
   ): Credential {
+    return this.perCaller(grant, (caller) => {
+      const subject = credentialOf(caller);
+      if (subject?.scheme !== 'Bearer') {
+        const advice = subject?.scheme === 'Seal' ? '; jwt-bearer can trade a seal for one' : '';
+        throw new AuthError(
+          'invalid_token',
+          `the ${grant.type} credential needs a caller with an access token${advice}`,
+        );
+      }
+      return {
+        key: subject.hash + (caller.tenant ?? ''),
+        source: () => source(subject, caller).catch(blameSubject),
+        notAfter: subject.expiresAt,
+      };
+    });
+  }
+
+  /** @param wanted throws for a caller who can have no token */
+  perCaller(grant: Grant, wanted: (caller: Caller) => CallersToken): Credential {
     const prefix = fingerprint([grant.type, grant.identity]);
     const headersFor = (call: OutgoingCall): MaybePromise<CredentialHeaders> => {
       const caller = requireCaller(grant.type, call);
-      const subject = credentialOf(caller);
-      if (subject?.scheme !== 'Bearer') {
-        throw new AuthError(
-          'invalid_token',
-          `the ${grant.type} credential needs a caller with an access token`,
-        );
-      }
-      const reported = this.#audited(
-        grant,
-        () => source(subject, caller).catch(blameSubject),
-        caller,
-      );
-      const key = prefix + subject.hash + (caller.tenant ?? '');
-      return this.#headersFor(grant, call, key, reported, subject.expiresAt);
+      const { key, source, notAfter } = wanted(caller);
+      const reported = this.#audited(grant, source, caller);
+      return this.#headersFor(grant, call, prefix + key, reported, notAfter);
     };
     return { headerNames: grant.headerNames, forCaller: true, headersFor };
   }

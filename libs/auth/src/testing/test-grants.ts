@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { JsonObject } from '../base/json.js';
+import { peekJwt, textOf, type JsonObject } from '../base/json.js';
 import { idOf } from '../inbound/profiles/profile.js';
 import { standard } from '../inbound/profiles/standard.js';
 import type { RecordedRequest } from './loopback-server.js';
@@ -10,6 +10,7 @@ export interface TokenRequest extends RecordedRequest {
 
 interface Mint {
   readonly lifetime: number;
+  url(): string;
   token(claims: JsonObject): string;
   /** The claims of a token of this issuer that has not expired. */
   read(token: string): JsonObject | undefined;
@@ -30,6 +31,7 @@ function userClaims(sub: unknown, client: string): JsonObject {
 /** A token endpoint that takes any client secret, and a password that equals the user's name. */
 export class TestGrants {
   readonly #refreshTokens = new Map<string, JsonObject>();
+  readonly #usedAssertions = new Set<unknown>();
 
   constructor(private readonly mint: Mint) {}
 
@@ -59,6 +61,17 @@ export class TestGrants {
     ];
   }
 
+  /** RFC 7523 §3, but for the signature: the test's signer is as welcome as its client secret. */
+  #vouched({ assertion = '' }: TokenRequest['form'], client: string): JsonObject | string {
+    const { iss, sub, aud, exp, jti } = peekJwt(assertion, 1) ?? {};
+    const url = this.mint.url();
+    const isForUs = [aud].flat().some((one) => one === url || one === `${url}/token`);
+    const isFresh = Number(exp) * 1000 > Date.now() && !this.#usedAssertions.has(jti);
+    if (!textOf(iss) || iss === url || !textOf(sub) || !isForUs || !isFresh) return 'invalid_grant';
+    if (jti !== undefined) this.#usedAssertions.add(jti);
+    return { ...userClaims(sub, client), act: { sub: client } };
+  }
+
   /** The token's claims, or an error code. */
   #grant(form: TokenRequest['form'], client: string): JsonObject | string {
     switch (form.grant_type) {
@@ -76,7 +89,8 @@ export class TestGrants {
       case 'urn:ietf:params:oauth:grant-type:token-exchange':
       case 'urn:ietf:params:oauth:grant-type:jwt-bearer': {
         const subject = this.mint.read(form.subject_token ?? form.assertion ?? '');
-        if (!subject) return 'invalid_grant';
+        if (!subject)
+          return form.requested_token_use ? 'invalid_grant' : this.#vouched(form, client);
         const { sub, scope, roles, permissions, act } = subject;
         const isService = standard.isService(subject, idOf(sub) ?? '', undefined);
         const who = isService ? { sub, client_id: sub } : userClaims(sub, client);

@@ -48,6 +48,7 @@ export class TestIssuer {
     this.#keys = new TestKeys(algorithm);
     this.#grants = new TestGrants({
       lifetime,
+      url: () => this.url,
       token: (claims) => this.token(claims),
       read: (token) => claimsOfMinted(token) ?? this.#read(token),
     });

@@ -13,6 +13,8 @@ import {
   type TokenSettings,
 } from '../token-credentials.js';
 
+export const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
+
 /** An application's own kind of credential. */
 export interface CustomCredential {
   /** Every header that it may set. No client of the proxy can supply these. */

@@ -2,9 +2,7 @@ import { z } from 'zod';
 import { section } from '../../base/options/values.js';
 import type { Credential } from '../credential.js';
 import { tokenShape, type TokenSettings } from '../token-credentials.js';
-import { oauthGrant, type CredentialContext } from './context.js';
-
-const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
+import { JWT_BEARER, oauthGrant, type CredentialContext } from './context.js';
 
 export const onBehalfOfOptions = section({ type: z.literal('on-behalf-of'), ...tokenShape });
 

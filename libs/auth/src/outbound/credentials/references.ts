@@ -1,11 +1,11 @@
-import { isObject, valueAt, type JsonObject } from '../../base/json.js';
+import { isObject, textOf, valueAt, type JsonObject } from '../../base/json.js';
 import type { Problem } from '../../base/options/problems.js';
 import { itemsOf, namesIn, unknownName } from '../../base/options/references.js';
 import { oneTenantProblems } from '../../oauth/tenant-references.js';
 import { shortened } from './registry.js';
 
-const NEED_A_CLIENT = ['service', 'auto', 'exchange', 'on-behalf-of', 'password'];
-const FOLLOW_THE_TENANT = ['exchange', 'on-behalf-of'];
+const NEED_A_CLIENT = ['service', 'auto', 'exchange', 'on-behalf-of', 'jwt-bearer', 'password'];
+const FOLLOW_THE_TENANT = ['exchange', 'on-behalf-of', 'jwt-bearer'];
 
 /** The headers that an unparsed credential sets, as far as its options tell. */
 function headersOf({
@@ -32,6 +32,21 @@ export function clientProblems(
   return client === undefined && clients.length !== 1
     ? [{ path, message: 'is required unless auth.clients has exactly one' }]
     : unknownName(path, 'client', client, clients);
+}
+
+/** With only a token endpoint, nothing says whose users `jwt-bearer` may name. */
+function grantProblems(
+  path: readonly PropertyKey[],
+  { speaksFor }: JsonObject,
+  name: unknown,
+  auth: unknown,
+): Problem[] {
+  const clients = valueAt(auth, 'clients');
+  const chosen = textOf(name) ?? namesIn(clients)[0] ?? '';
+  const client = isObject(clients) ? clients[chosen] : undefined;
+  return isObject(client) && client.issuer === undefined && speaksFor === undefined
+    ? [{ path: [...path, 'speaksFor'], message: 'is required if the client has no issuer' }]
+    : [];
 }
 
 /**
@@ -62,7 +77,9 @@ export function credentialProblems(credential: unknown, auth: unknown, target: u
     const usesClient = client !== undefined || NEED_A_CLIENT.includes(type as string);
     if (usesClient && !FOLLOW_THE_TENANT.includes(type as string))
       problems.push(...oneTenantProblems([...path, 'client'], client ?? inherited, auth));
-    if (type === 'assertion' && !valueAt(auth, 'signing'))
+    if (type === 'jwt-bearer')
+      problems.push(...grantProblems(path, same ?? options, client ?? inherited, auth));
+    if ((type === 'assertion' || type === 'jwt-bearer') && !valueAt(auth, 'signing'))
       problems.push({ path, message: 'needs auth.signing' });
     const headers = headersOf(same ?? options);
     if (headers.some((name) => taken.has(name))) {

@@ -11,6 +11,7 @@ import type { CredentialContext } from './context.js';
 import { custom, customOptions } from './custom.js';
 import { exchange, exchangeOptions } from './exchange.js';
 import { header, headerOptions } from './header.js';
+import { jwtBearer, jwtBearerOptions } from './jwt-bearer.js';
 import { login, loginOptions } from './login.js';
 import { none, noneOptions } from './none.js';
 import { ntlm, ntlmOptions } from './ntlm.js';
@@ -25,6 +26,7 @@ const VARIANTS = [
   autoOptions,
   exchangeOptions,
   onBehalfOfOptions,
+  jwtBearerOptions,
   assertionOptions,
   claimsOptions,
   passwordOptions,
@@ -44,6 +46,7 @@ const SHORT_TYPES = [
   'auto',
   'exchange',
   'on-behalf-of',
+  'jwt-bearer',
   'assertion',
   'none',
 ] as const;
@@ -121,6 +124,8 @@ export function createCredential(
       return orService(exchange(settings, context), settings, context);
     case 'on-behalf-of':
       return orService(onBehalfOf(settings, context), settings, context);
+    case 'jwt-bearer':
+      return orService(jwtBearer(settings, context), settings, context);
     case 'assertion':
       return orServiceOfClient(assertion(settings, context), settings, context);
     case 'claims':
