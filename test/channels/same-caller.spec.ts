@@ -241,7 +241,7 @@ describeWith(['redis-server'], 'a caller', () => {
   });
 
   it('gains no right from what is no name', async () => {
-    const caller = { subject: '42', issuer: 'shop', roles: [{ admin: true }], scopes: [7] };
+    const caller = { subject: '42', issuer: 'shop', roles: [{ admin: true }], scopes: [true] };
     expect(await travel(caller, [{ to: 'orders', channel: 'http' }])).toMatchObject({
       roles: [],
       scopes: [],

@@ -104,6 +104,8 @@ describe('a token with no sub', () => {
     [{}, { sid: 's' }],
     [{}, { email: 'a@example.test' }],
     [{}, { user_id: 7 }],
+    [{}, { id: 7 }],
+    [{}, { _id: 'a1' }],
     [{}, { sub: { id: 1 } }],
     [{}, { sub: 2 ** 60 }],
     [{ claims: { subject: 'account' } }, {}],
@@ -161,7 +163,8 @@ describe('a mapped claim', () => {
     ['roles', { roles: { name: 'secret', admin: true } }],
     ['roles', { roles: { shop: ['secret'] } }],
     ['roles', { roles: [{ value: 'secret', primary: true }] }],
-    ['roles', { roles: [7] }],
+    ['roles', { roles: [7.5] }],
+    ['roles', { roles: 2 ** 60 }],
     ['roles', { _claim_names: { roles: 'src1' } }],
     ['team.roles', { team: [{ roles: ['secret'] }] }],
     ['scope', { scope: { secret: true } }],
@@ -178,7 +181,7 @@ describe('a mapped claim', () => {
     const { caller, reports } = await start();
     for (const pause of [0, 0, 3601]) {
       advance(pause);
-      expect((await caller({ roles: ['a', 7] })).roles).toEqual(['a']);
+      expect((await caller({ roles: ['a', true] })).roles).toEqual(['a']);
     }
     expect(reports()).toHaveLength(2);
   });

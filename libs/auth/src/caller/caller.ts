@@ -63,8 +63,12 @@ export class CallerCredential extends Secret {
 
 const NONE: readonly string[] = Object.freeze([]);
 
+/** A database may number its roles. They become text, as they do when read from a token. */
 function frozenList(values: readonly string[] | undefined): readonly string[] {
-  return values?.length ? Object.freeze([...values]) : NONE;
+  if (!values?.length) return NONE;
+  return Object.freeze(
+    Array.from(values, (one) => (Number.isSafeInteger(one) ? String(one) : one)),
+  );
 }
 
 function deepFreeze<T>(value: T): T {

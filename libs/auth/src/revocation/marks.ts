@@ -29,10 +29,11 @@ export function markOfNamesake(caller: Caller): string | undefined {
 /** An assertion also ends with the subject at the issuer that it first came from. */
 export function subjectMarks(caller: Caller): string[] {
   const { issuer, subject, claims } = caller;
+  const sub = Number.isSafeInteger(claims.sub) ? String(claims.sub) : textOf(claims.sub);
   return [
     ...new Set([
       ...originsOf(caller).map((origin) => markOf('subject', origin.issuer, subject)),
-      markOf('subject', issuer, textOf(claims.sub) ?? subject),
+      markOf('subject', issuer, sub ?? subject),
       ...[markOfNamesake(caller) ?? []].flat(),
     ]),
   ];

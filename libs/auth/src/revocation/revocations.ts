@@ -84,7 +84,7 @@ export class Revocations {
       type: 'revocation.added',
       kind: 'token',
       issuer: issuer?.issuer,
-      subject: textOf(sub),
+      subject: textOf(sub) ?? (typeof token === 'string' ? undefined : token.subject),
     });
   }
 

@@ -7,6 +7,8 @@ export type OnUnreadable = (path: string, shape: string) => void;
 function shapeOf(value: unknown): string {
   if (Array.isArray(value)) return 'a list';
   if (typeof value === 'string') return 'text';
+  if (typeof value === 'number' && !Number.isSafeInteger(value))
+    return 'a number that is not exact';
   return isObject(value) ? 'an object' : `a ${typeof value}`;
 }
 
@@ -41,15 +43,16 @@ export class ClaimReader {
       const value = this.#valueAt(path);
       const id = idOf(value);
       if (id) return id;
-      if (isBlank(value)) continue;
-      const shape = typeof value === 'number' ? 'a number that is not exact' : shapeOf(value);
-      this.onUnreadable?.(path, shape);
+      if (!isBlank(value)) this.onUnreadable?.(path, shapeOf(value));
     }
     return undefined;
   }
 
-  /** The names in all of these: text, a list of text or, with `keys`, an object's keys. */
-  names(paths: readonly string[], separator: RegExp, { keys = false } = {}): string[] {
+  /**
+   * The names in all of these: text, or a list of text and whole numbers. Roles may also be an
+   * object's keys, or a lone number, which among other rights would be a bit mask.
+   */
+  names(paths: readonly string[], separator: RegExp, { areRoles = false } = {}): string[] {
     const found = new Set<string>();
     for (const path of paths) {
       const value = this.#valueAt(path);
@@ -58,7 +61,8 @@ export class ClaimReader {
       const items = typeof value === 'string' ? value.trim().split(separator) : [value].flat();
       for (const item of items) {
         if (isBlank(item)) continue;
-        const names = typeof item === 'string' ? [item] : keys && keysAsNames(item);
+        const name = areRoles || typeof value !== 'number' ? idOf(item) : undefined;
+        const names = name ? [name] : areRoles && keysAsNames(item);
         if (names) for (const name of names) found.add(name);
         else this.onUnreadable?.(path, (item === value ? '' : 'a list with ') + shapeOf(item));
       }

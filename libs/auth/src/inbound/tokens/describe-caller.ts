@@ -10,7 +10,7 @@ const MAX_ACTORS = 10;
 
 /** Claims that name a user, or tell of a login. */
 const OF_A_USER = [
-  ...['sub', 'oid', 'uid', 'user_id', 'userId', 'user', 'username', 'user_name'],
+  ...['sub', 'oid', 'uid', 'id', '_id', 'user_id', 'userId', 'user', 'username', 'user_name'],
   ...['preferred_username', 'unique_name', 'upn', 'email', 'name'],
   ...['sid', 'session_state', 'auth_time', 'amr', 'nonce', 'act'],
 ];
@@ -73,7 +73,7 @@ export function describeCaller(
     throw invalid(`the client is ${quote(clientId)}, which is not in clientIds`);
   }
   // A space may be part of a role's name: "Former admin" must not grant "admin".
-  const roles = read.names(profile.roles, /\s*,\s*/, { keys: true });
+  const roles = read.names(profile.roles, /\s*,\s*/, { areRoles: true });
   const isService = profile.isService(claims, issuersIdFor(subject, claims, profile), clientId);
   return {
     kind: isService ? 'service' : 'user',
