@@ -11,7 +11,7 @@ export default {
   modulePathIgnorePatterns: ['<rootDir>/test/bench/'],
   extensionsToTreatAsEsm: ['.ts'],
   transform: {
-    '\\.ts$': [
+    '\\.c?ts$': [
       '@swc/jest',
       {
         jsc: {
@@ -27,6 +27,7 @@ export default {
     '^@baton/auth/private/(\\w+)$': '<rootDir>/libs/auth/src/private/$1.ts',
     '^@baton/auth/(\\w+)$': '<rootDir>/libs/auth/src/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1.ts'],
+    '^(\\./require-\\w+)\\.cjs$': ['$1.cjs', '$1.cts'],
   },
   globalSetup: '<rootDir>/test/runner/make-bundles.js',
   testEnvironment: '<rootDir>/test/runner/environment.js',

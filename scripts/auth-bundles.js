@@ -5,11 +5,19 @@
 // one caller and one set of classes. So the first copy of each file to load is kept on a class of
 // Nest, and the second hands out the first's exports. It is not kept on globalThis, where it would
 // outlive the Nest that it was made with when a test resets its modules.
-import { readFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { join, posix } from 'node:path';
+import { dirname, join, posix } from 'node:path';
 import { build } from 'esbuild';
-import { BUILDS, BUNDLED, ENTRIES, isDeclared, packageOf, readManifest } from './auth-manifest.js';
+import {
+  BUILDS,
+  BUNDLED,
+  ENTRIES,
+  isDeclared,
+  isOptional,
+  packageOf,
+  readManifest,
+} from './auth-manifest.js';
 
 /** @import { BuildOptions, Plugin } from 'esbuild' */
 
@@ -18,24 +26,9 @@ const CORE = 'baton:core';
 
 /** @satisfies {Record<keyof typeof BUILDS, BuildOptions>} */
 const FORMATS = {
-  esm: {
-    format: 'esm',
-    // For jwks-rsa, which is CommonJS.
-    banner: {
-      js: `import { createRequire as __createRequire } from 'node:module';
-const require = __createRequire(import.meta.url);`,
-    },
-  },
-  cjs: {
-    format: 'cjs',
-    // Without a flag, Jest has no import().
-    supported: { 'dynamic-import': false },
-    define: { 'import.meta.url': '__fileUrl' },
-    banner: {
-      js: `'use strict';
-const __fileUrl = require('node:url').pathToFileURL(__filename).href;`,
-    },
-  },
+  esm: { format: 'esm' },
+  // Without a flag, Jest has no import().
+  cjs: { format: 'cjs', supported: { 'dynamic-import': false }, banner: { js: "'use strict';" } },
 };
 
 /**
@@ -148,6 +141,43 @@ export const { ${names.join(', ')} } = modules['${path}'];`,
   };
 }
 
+/**
+ * The files that require an optional peer stay CommonJS, and lie beside the file that imports them.
+ * @param {string} folder of that file
+ * @returns {Plugin}
+ */
+function keepPeerLoaders(folder) {
+  return {
+    name: 'keep-peer-loaders',
+    setup(bundler) {
+      bundler.onResolve({ filter: /^\.\/require-\w+\.cjs$/ }, ({ path, resolveDir }) => {
+        cpSync(join(resolveDir, path), join(folder, path));
+        return { path, external: true };
+      });
+    },
+  };
+}
+
+/**
+ * jwks-rsa is CommonJS. In an ES module its `require` would be one that no app's bundler follows.
+ * @type {Plugin}
+ */
+const importWhatIsRequired = {
+  name: 'import-what-is-required',
+  setup(bundler) {
+    if (bundler.initialOptions.format !== 'esm') return;
+    bundler.onResolve({ filter: /^[^.]/ }, ({ path, kind }) =>
+      kind === 'require-call' && !BUNDLED.includes(packageOf(path))
+        ? { path, namespace: 'required' }
+        : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      // Of these packages, only lru-cache has an ES module of its own.
+      contents: `import ${path === 'lru-cache' ? '* as ' : ''}all from '${path}'; module.exports = all;`,
+    }));
+  },
+};
+
 /** @type {Plugin} */
 const declaredPackagesOnly = {
   name: 'declared-packages-only',
@@ -164,20 +194,39 @@ const declaredPackagesOnly = {
 /**
  * esbuild renames some classes, and their names appear in errors and in Nest's log. Its own
  * keepNames would also rename every closure, each time that one is made.
- * @type {Plugin}
+ * @param {string} source
  */
-const keepClassNames = {
-  name: 'keep-class-names',
+function keepClassNames(source) {
+  const classes = source.matchAll(/^(?:export |let \w+ = (?:\w+ = )?)?class (\w+)/gm);
+  const renames = [...classes].map(
+    ([, name]) =>
+      `if (${name}.name !== '${name}') Object.defineProperty(${name}, 'name', { value: '${name}' });`,
+  );
+  return [source, ...renames].join('\n');
+}
+
+/**
+ * An app's bundler fails on a package that is not installed, unless it is loaded right inside a `try`.
+ * @param {string} source
+ * @param {BuildOptions['format']} format
+ */
+function tryOptionalImports(source, format) {
+  const load = format === 'esm' ? 'await import' : 'require';
+  return source.replace(/\bimport\('([^']+)'\)/g, (call, path) =>
+    isOptional(packageOf(path))
+      ? `(async () => { try { return ${load}('${path}'); } catch (error) { throw error; } })()`
+      : call,
+  );
+}
+
+/** @type {Plugin} */
+const rewriteSources = {
+  name: 'rewrite-sources',
   setup(bundler) {
-    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => {
-      const source = readFileSync(path, 'utf8');
-      const classes = source.matchAll(/^(?:export |let \w+ = (?:\w+ = )?)?class (\w+)/gm);
-      const renames = [...classes].map(
-        ([, name]) =>
-          `if (${name}.name !== '${name}') Object.defineProperty(${name}, 'name', { value: '${name}' });`,
-      );
-      return { contents: [source, ...renames].join('\n') };
-    });
+    const { format } = bundler.initialOptions;
+    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => ({
+      contents: keepClassNames(tryOptionalImports(readFileSync(path, 'utf8'), format)),
+    }));
   },
 };
 
@@ -201,14 +250,21 @@ export async function writeBundles(compiled, folder) {
   ];
   const results = await Promise.all(
     Object.values(FORMATS).flatMap((options) =>
-      files.map(({ file, contents, plugins }) =>
-        bundle(compiled, {
+      files.map(({ file, contents, plugins }) => {
+        const outfile = join(folder, BUILDS[options.format], file);
+        return bundle(compiled, {
           ...options,
           stdin: { contents, resolveDir: compiled },
-          outfile: join(folder, BUILDS[options.format], file),
-          plugins: [...plugins, declaredPackagesOnly, keepClassNames],
-        }),
-      ),
+          outfile,
+          plugins: [
+            ...plugins,
+            keepPeerLoaders(dirname(outfile)),
+            importWhatIsRequired,
+            declaredPackagesOnly,
+            rewriteSources,
+          ],
+        });
+      }),
     ),
   );
   const packages = results

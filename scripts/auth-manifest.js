@@ -70,6 +70,11 @@ export function packageOf(specifier) {
   return specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/');
 }
 
+/** @param {string} name */
+export function isOptional(name) {
+  return name in OPTIONAL_PEERS;
+}
+
 /**
  * Whether an app that installs @baton/auth is told to install this package too.
  * @param {string} name
@@ -78,7 +83,7 @@ export function isDeclared(name) {
   return (
     [...DEPENDENCIES, ...DEPENDENCIES_OF_JWKS_RSA].includes(name) ||
     name in PEERS ||
-    name in OPTIONAL_PEERS
+    isOptional(name)
   );
 }
 

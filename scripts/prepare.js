@@ -37,7 +37,7 @@ function step(stamp, inputs, command) {
 /** @param {string} folder @returns {string[]} */
 function sourcesIn(folder) {
   return readdirSync(folder, { recursive: true, encoding: 'utf8' })
-    .filter((file) => /\.ts$|tsconfig/.test(file) && !file.endsWith('.spec.ts'))
+    .filter((file) => /\.c?ts$|tsconfig/.test(file) && !file.endsWith('.spec.ts'))
     .map((file) => join(folder, file))
     .sort();
 }

@@ -11,8 +11,6 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import { FOLDER, PACKAGES_BUNDLE, PROGRAMS, PROGRAMS_BUNDLE, ROOT } from './bundles.cjs';
 
-/** What `requirePeer` asks for. Loaded from disk, Swagger would bring a second copy of Nest. */
-const PEERS = ['@nestjs/swagger', 'ioredis'];
 /** These find a binary by a computed name. */
 const NATIVE = ['libsql'];
 const PRELOAD = fileURLToPath(new URL('start-bundled.cjs', import.meta.url));
@@ -120,7 +118,7 @@ export default async function makeBundles() {
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
   rmSync(FOLDER, { recursive: true, force: true });
   mkdirSync(FOLDER, { recursive: true });
-  const files = await bundle(PROGRAMS_BUNDLE, table('import', PROGRAMS), table('require', PEERS));
+  const files = await bundle(PROGRAMS_BUNDLE, table('import', PROGRAMS));
   const ofPackages = files.filter((file) => /[\\/]node_modules[\\/].*\.[cm]?js$/.test(file));
   await Promise.all([bundle(PACKAGES_BUNDLE, table('require', ofPackages)), fillCodeCache()]);
   writeFileSync(stamp, digest);

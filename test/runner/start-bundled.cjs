@@ -8,14 +8,7 @@ const { leaveWasmUnoptimized } = require('./quick-wasm.cjs');
 
 const CODE_CACHE = `${BUNDLE}.cache`;
 
-function start(programs, peers) {
-  const { createRequire } = Module;
-  Module.createRequire = (from) => {
-    const fromDisk = createRequire(from);
-    return Object.assign((name) => peers[name]?.() ?? fromDisk(name), fromDisk);
-  };
-  programs[process.argv[1]]();
-}
+const start = (programs) => programs[process.argv[1]]();
 
 /** At the exit, so that the cache holds every function that has run. */
 function saveAtExit(script) {

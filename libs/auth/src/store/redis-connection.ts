@@ -4,6 +4,7 @@ import type * as ioredis from 'ioredis';
 import { requirePeer } from '../base/optional-peer.js';
 import { connectOptions } from '../base/options/tls.options.js';
 import type { StoreSettings } from './store.options.js';
+import requireIoredis from './require-ioredis.cjs';
 
 export interface Address {
   readonly host: string;
@@ -17,7 +18,7 @@ export interface Address {
 const DEMOTED = /\b(READONLY|MASTERDOWN) /;
 
 export function loadIoredis(): Pick<typeof ioredis, 'Redis' | 'Cluster'> {
-  return requirePeer<typeof ioredis>('ioredis', 'A Redis store');
+  return requirePeer<typeof ioredis>('ioredis', 'A Redis store', requireIoredis);
 }
 
 export function retryPause(attempt: number): number {

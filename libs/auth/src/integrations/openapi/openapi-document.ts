@@ -8,6 +8,7 @@ import { requirePeer } from '../../base/optional-peer.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
 import { declaredRules, rulesOf } from '../../nest/rules.js';
 import { addAccess, securitySchemes } from './operation-access.js';
+import requireSwagger from './require-swagger.cjs';
 
 /** Carries a handler's rules through Swagger's scan, which knows its path. */
 const RULES = 'x-baton-rules';
@@ -41,6 +42,7 @@ export function createOpenApiDocument(
   const { ApiExtension, SwaggerModule } = requirePeer<typeof Swagger>(
     '@nestjs/swagger',
     'An OpenAPI document',
+    requireSwagger,
   );
   const runtime = app.get(AuthRuntime);
   const key = `${RULES}-${++documents}`;

@@ -3,6 +3,7 @@ import { requirePeer } from '../../base/optional-peer.js';
 import { secret, section, text } from '../../base/options/values.js';
 import { AuthError } from '../../errors/auth.error.js';
 import type { Credential, HeaderValues } from '../credential.js';
+import requireHttpntlm from './require-httpntlm.cjs';
 
 export const ntlmOptions = section({
   type: z.literal('ntlm'),
@@ -36,7 +37,11 @@ function challengeIn(messages: Messages, header: string): Challenge | null {
 
 /** NTLMv2 for a fixed account (MS-NLMP). The target holds each handshake to one connection. */
 export function ntlm(settings: z.output<typeof ntlmOptions>): Credential {
-  const { ntlm: messages } = requirePeer<{ ntlm: Messages }>('httpntlm', 'The ntlm credential');
+  const { ntlm: messages } = requirePeer<{ ntlm: Messages }>(
+    'httpntlm',
+    'The ntlm credential',
+    requireHttpntlm,
+  );
   const [username, domain = settings.domain] = settings.username.split('\\').reverse();
   const account = {
     username,

@@ -15,6 +15,7 @@ import { facade } from '../../../base/overlay.js';
 import { zones } from '../../../caller/zone.js';
 import { answeredCall, clientFor, type Carried, type Sender } from '../../../channels/outgoing.js';
 import { statusOfGrpcError } from './status.js';
+import requireGrpc from './require-grpc.cjs';
 
 type Method = (...args: unknown[]) => Observable<unknown>;
 
@@ -39,7 +40,7 @@ function held(source: Observable<unknown>): { stream: Observable<unknown>; relea
 
 /** A `ClientGrpc` whose services' calls carry the target's credential. */
 export function wrapGrpc(sender: Sender, client: GrpcClient): GrpcClient {
-  const { Metadata } = requirePeer<typeof Grpc>('@grpc/grpc-js', 'A gRPC target');
+  const { Metadata } = requirePeer<typeof Grpc>('@grpc/grpc-js', 'A gRPC target', requireGrpc);
 
   function metadataWith(
     { common, credential }: Carried,

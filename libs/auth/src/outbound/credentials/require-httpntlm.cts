@@ -1,0 +1,7 @@
+export = function requireHttpntlm(onFailure: (error: unknown) => never): unknown {
+  try {
+    return require('httpntlm');
+  } catch (error) {
+    return onFailure(error);
+  }
+};
