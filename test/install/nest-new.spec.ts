@@ -1,8 +1,7 @@
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scratchFolder } from '../support/clean-up.js';
-import { blocksOf } from '../support/docs.js';
-import { pathWithNode, sh, tarballIn, TEN_MINUTES } from '../support/install.js';
+import { installLine, pathWithNode, sh, tarballIn, TEN_MINUTES } from '../support/install.js';
 import { BOTH_BUILDS, ordersFiles, TYPED_USE } from '../support/nest-new-files.js';
 import { ROOT } from '../support/processes.js';
 import { copyProject } from '../support/project-copy.js';
@@ -40,7 +39,7 @@ describe.each(TEMPLATES)('a new project of $name', ({ nest, flags, extension, te
     const generate = `npx --yes @nestjs/cli@${nest} new app --skip-git --skip-install -p npm ${flags}`;
     await sh(folder, generate, { PATH: paths[24] });
     copyFileSync(join(packed, tarballIn(packed)), join(app, tarballIn(packed)));
-    await sh(app, `npm install\n${blocksOf('docs/library.md', 'sh')[0]}`);
+    await sh(app, `npm install\n${installLine(nest)}`);
     for (const [file, text] of Object.entries(ordersFiles(extension))) write(file, text);
   }, TEN_MINUTES);
 

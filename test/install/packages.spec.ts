@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { scratchFolder } from '../support/clean-up.js';
 import { blocksOf } from '../support/docs.js';
 import { startIssuer, startTarget } from '../support/http.js';
-import { npmEnvironment, sh, tarballIn, TEN_MINUTES } from '../support/install.js';
+import { installLine, npmEnvironment, sh, tarballIn, TEN_MINUTES } from '../support/install.js';
 import { configFile, demoEnvironment, finish, launch, startDemo } from '../support/processes.js';
 import { copyProject } from '../support/project-copy.js';
 
@@ -218,13 +218,15 @@ describe('@baton/auth', () => {
       for (const code of ['library', 'testing', 'browser-login'].flatMap((page) =>
         blocksOf(`docs/${page}.md`, 'ts'),
       )) {
-        writeFileSync(join(cwd, /^\/\/ (\S+)/.exec(code)[1]), code);
+        // bundles.spec.ts runs that one, with gRPC installed.
+        if (!code.startsWith('// bundle-grpc.ts'))
+          writeFileSync(join(cwd, /^\/\/ (\S+)/.exec(code)[1]), code);
       }
       const framework = ['common', 'core', 'platform-express']
         .map((name) => `@nestjs/${name}@${nest}`)
         .join(' ');
       await sh(cwd, `npm install ${framework} reflect-metadata rxjs @types/node@20 ${more}`);
-      await sh(cwd, blocksOf('docs/library.md', 'sh')[0]);
+      await sh(cwd, installLine(nest));
       expect(
         await sh(cwd, 'npx tsc && node --test --test-reporter=tap overview.test.js more.test.js'),
       ).toMatch(/# pass 3\n# fail 0/);
