@@ -1,16 +1,9 @@
 import { Public, Roles } from '@baton/auth';
 import { ApolloDriver } from '@nestjs/apollo';
 import { BullModule, Processor, WorkerHost } from '@nestjs/bullmq';
-import { Controller, Get, Injectable } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
-import {
-  GraphQLFederationFactory,
-  GraphQLModule,
-  Query,
-  ResolveField,
-  ResolveReference,
-  Resolver,
-} from '@nestjs/graphql';
+import { Controller, Get, Injectable, Module } from '@nestjs/common';
+import { LazyModuleLoader } from '@nestjs/core';
+import { GraphQLModule, Query, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { outcome, startIssuer } from '../support/http.js';
 import { startApp } from '../support/nest-app.js';
@@ -21,19 +14,11 @@ const start = (parts) => startApp({ issuers: issuer.options }, { platform: 'expr
 
 const typeDefs = 'type Account { salary: Int } type Query { me: Account }';
 const graphql = (options?) => GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, ...options });
-const lateGraphql = (driver) =>
-  GraphQLModule.forRootAsync({ driver, useFactory: () => ({ typeDefs }) });
+const lateGraphql = (options = { typeDefs }) =>
+  GraphQLModule.forRootAsync({ driver: ApolloDriver, useFactory: () => options });
 
-/** Made as the real one is, which needs one more package to start. */
-@Injectable()
-class Subgraph extends ApolloDriver {
-  constructor(
-    readonly factory: GraphQLFederationFactory,
-    modules: ModulesContainer,
-  ) {
-    super(modules);
-  }
-}
+/** What a subgraph's driver adds, which needs one more package to start. */
+const SUBGRAPH = { typeDefs: `${typeDefs} extend type Query { _entities: [Account] }` };
 
 @Resolver('Account')
 class RuleOnField {
@@ -100,17 +85,14 @@ it.each([
     /RuleOnResolver.salary .*fieldResolverEnhancers/,
     () => ({ imports: [graphql()], providers: [RuleOnResolver] }),
   ],
-  [
-    /Entities.find .*_entities/,
-    () => ({ imports: [graphql({ driver: Subgraph })], providers: [Entities] }),
-  ],
+  [/Entities.find .*_entities/, () => ({ imports: [graphql(SUBGRAPH)], providers: [Entities] })],
   [
     /RuleOnField.salary .*fieldResolverEnhancers/,
-    () => ({ imports: [lateGraphql(ApolloDriver)], providers: [RuleOnField] }),
+    () => ({ imports: [lateGraphql()], providers: [RuleOnField] }),
   ],
   [
     /Entities.find .*_entities/,
-    () => ({ imports: [lateGraphql(Subgraph)], providers: [Entities] }),
+    () => ({ imports: [lateGraphql(SUBGRAPH)], providers: [Entities] }),
   ],
   [/Service.wipe is not a handler/, () => ({ providers: [Service] })],
   [
@@ -123,6 +105,13 @@ it.each([
   [/Greeter.handleDisconnect is not a handler/, () => ({ providers: [Greeter] })],
 ])('does not start with a rule that would be skipped: %s', async (message, parts) => {
   await expect(start(parts())).rejects.toThrow(message);
+});
+
+it('does not hand out a lazy module with a rule that would be skipped', async () => {
+  @Module({ providers: [Service] })
+  class Lazy {}
+  const loader = (await start({})).nest.get(LazyModuleLoader);
+  await expect(loader.load(() => Lazy, { logger: false })).rejects.toThrow(/Service.wipe is not/);
 });
 
 it('refuses a rule on a property or a static method where it is written', () => {

@@ -72,7 +72,9 @@ export class Installation {
   }
 
   async init(): Promise<void> {
-    refuseUnenforcedRules(this.application, this.#installed);
+    const check = (): void => refuseUnenforcedRules(this.application, this.#installed);
+    check();
+    this.application.afterEachLoad(check);
     for (const one of this.#installed.values()) await one.onModuleInit?.();
   }
 

@@ -87,7 +87,7 @@ export interface Channel {
   pace?(check: () => MaybePromise<boolean>, visit: Visit): MaybePromise<boolean>;
   /** For an unknown error in the check, if Nest would mishandle that. */
   refusalFor?(thrown: unknown, visit: Visit): AuthError | undefined;
-  /** What the guard throws.  */
+  /** What the guard throws. */
   refusal(error: AuthError, visit: Visit): unknown;
   /** What the filters get for Baton's error from a handler, if not the same. */
   failure?(error: AuthError, visit: Visit): unknown;

@@ -1,55 +1,51 @@
-import type { ModulesContainer } from '@nestjs/core';
-import { scanMethods } from '../../nest/handlers.js';
-import type { Integration } from '../../nest/integration.js';
-import { declaredRules } from '../../nest/rules.js';
-import { refuseStart } from '../../nest/unenforced-rules.js';
+import { unsupported } from '../../channels/supported.js';
+import type { Application, Integration } from '../../nest/integration.js';
 import { socketPartsOf } from '../websockets/socket-parts.js';
 import { graphqlChannel } from './channel.js';
-import { graphqlOptionsIn, isSubgraph, type GraphqlOptions } from './graphql-setup.js';
-import { GraphqlSockets } from './graphql-sockets.js';
-import { isNestedResolver, isResolver } from './resolvers.js';
+import { hookDrivers } from './drivers.js';
+import { GraphqlSockets, type SocketOptions } from './graphql-sockets.js';
+import { refuseOpenFields, type FieldOptions } from './open-fields.js';
+import { watchGateway, type GatewayOptions } from './open-gateway.js';
+import { isResolver } from './resolvers.js';
 import { SUPPORTS } from './supports.js';
+import { fitYoga, type YogaOptions } from './yoga.js';
 
-const GUARD_FIELDS = "add fieldResolverEnhancers: ['guards'] to the GraphQLModule";
+type Options = FieldOptions & GatewayOptions & SocketOptions & YogaOptions;
 
-function withOpenFields(modules: ModulesContainer): GraphqlOptions[] {
-  return graphqlOptionsIn(modules).filter((one) => !one.fieldResolverEnhancers?.includes('guards'));
-}
-
-/** A subgraph's `_entities` leads to nested resolvers with no query before them to close them. */
-function refuseOpenEntities(modules: ModulesContainer): void {
-  if (!withOpenFields(modules).some(isSubgraph)) return;
-  refuseStart(
-    scanMethods(modules)
-      .filter((one) => isNestedResolver(one) && declaredRules(one.type, one.handler).length === 0)
-      .map(
-        ({ type, name }) =>
-          `${type.name}.${name} is open to anyone through _entities; ${GUARD_FIELDS}, or mark it @Public()`,
-      ),
-  );
+/** @returns what to do once they have all started */
+function guardDrivers(application: Application): () => void {
+  const { modules, runtime } = application;
+  const sockets = new GraphqlSockets(modules, runtime, socketPartsOf(runtime));
+  const reports = [(): void => sockets.report()];
+  const hasMissedOne = hookDrivers<Options>(modules, (options, start, driver) => {
+    refuseOpenFields(application, options);
+    fitYoga(driver, options);
+    reports.push(watchGateway(options, runtime));
+    return sockets.start(options, start);
+  });
+  return () => {
+    if (hasMissedOne())
+      throw unsupported(
+        SUPPORTS,
+        '@nestjs/graphql',
+        'it has a driver that Baton did not see start',
+      );
+    for (const report of reports) report();
+  };
 }
 
 export const graphql: Integration = {
   supports: SUPPORTS,
   isHandler: isResolver,
   channelOf: (host) => (host.getType<string>() === 'graphql' ? graphqlChannel : undefined),
-  install({ modules, runtime }) {
-    /** Only an HTTP application has these. */
-    let sockets: GraphqlSockets | undefined;
+  install(application) {
+    let report: (() => void) | undefined;
     return {
-      guards: (method) =>
-        !isNestedResolver(method) ||
-        withOpenFields(modules).length === 0 ||
-        `is a field resolver, on which Nest runs no guard; ${GUARD_FIELDS}`,
+      // The global guard reaches them, or else their driver does not start.
+      guards: () => true,
       /** Before any `onModuleInit`, in which GraphQL starts. */
-      configure() {
-        sockets = new GraphqlSockets(modules, runtime, socketPartsOf(runtime));
-        sockets.hookDrivers();
-      },
-      onModuleInit() {
-        if (runtime.settings.guard === 'all') refuseOpenEntities(modules);
-      },
-      onApplicationBootstrap: () => sockets?.report(),
+      configure: () => void (report = guardDrivers(application)),
+      onApplicationBootstrap: () => report?.(),
     };
   },
 };

@@ -1,6 +1,10 @@
 import { isObject } from '../../base/json.js';
 import { AuthError } from '../../errors/auth.error.js';
 
+export interface YogaOptions {
+  plugins?: readonly unknown[];
+}
+
 interface Outcome {
   readonly result: unknown;
 }
@@ -23,6 +27,6 @@ const plugin = {
 };
 
 /** Has Yoga answer a refusal as Apollo does. The application's plugins see the error first. */
-export function fitYoga(driver: object, options: { plugins?: readonly unknown[] }): void {
+export function fitYoga(driver: object, options: YogaOptions): void {
   if ('mergeConditionalSchema' in driver) options.plugins = [...(options.plugins ?? []), plugin];
 }
