@@ -46,9 +46,22 @@ describe("the architecture's new channel", () => {
     const orders = nest.get(Orders);
     const wipe = nest
       .get(ExternalContextCreator)
-      .create(orders, orders.wipe, 'wipe', '__routeArguments__', {}, undefined, undefined, undefined, 'pulsar');
+      .create(
+        orders,
+        orders.wipe,
+        'wipe',
+        '__routeArguments__',
+        {},
+        undefined,
+        undefined,
+        undefined,
+        'pulsar',
+      );
     const as = (subject, roles) =>
-      wipe({ topic: 'orders', properties: { Authorization: `Bearer ${issuer.user(subject, { roles })}` } });
+      wipe({
+        topic: 'orders',
+        properties: { Authorization: `Bearer ${issuer.user(subject, { roles })}` },
+      });
     expect(await as('alice', ['admin'])).toBe('alice');
     await expect(as('bob', [])).rejects.toMatchObject({ code: 'forbidden' });
     expect(events.at(-1)).toMatchObject({ method: 'pulsar', path: 'orders', subject: 'bob' });

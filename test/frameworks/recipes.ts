@@ -1,6 +1,6 @@
 import { blocksOf, importCode } from '../support/docs.js';
 
-const PAGE = 'docs/other-frameworks.md';
+const PAGE = 'docs/other-carriers.md';
 
 /** The page's recipes for these frameworks, by the file name in their first lines. */
 export const RECIPES = Object.fromEntries(
