@@ -43,7 +43,7 @@ export class JwsWriter {
     return andThen(this.#sign(input), (signature) => `${input}.${signature.toString('base64url')}`);
   }
 
-  /** `typ` comes first, as a seal is known by its start. */
+  /** `typ` comes first, as earlier releases know a seal by its start. */
   #headerOf(typ: string): string {
     let header = this.#headers.get(typ);
     if (header === undefined) {

@@ -1,15 +1,13 @@
 import { types } from 'node:util';
 import { stringify } from 'safe-stable-stringify';
+import { isObject, parseObject, type JsonObject } from '../base/json.js';
 import { sha256 } from '../base/secret.js';
 
-// A seal is an assertion for one message or job. It lies in brokers, so its format is kept:
-// the header's `typ` comes first, and the claim `seal` is a `SealClaim`.
+// A seal is an assertion for one message or job. It lies in brokers, and other stacks read and
+// write it, so its format is kept: see docs/wire-format.md.
 
 export const SEAL_TYPE = 'baton-seal+jwt';
 export const SEAL_VERSION = 1;
-
-/** Whole groups of three bytes, so that what follows cannot change their encoding. */
-const SEAL_START = Buffer.from(`{"typ":"${SEAL_TYPE}",`).toString('base64url').slice(0, 32);
 
 /** What a seal is good for. */
 export interface SealedContent {
@@ -33,7 +31,8 @@ export interface ReceivedContent {
 export interface SealClaim {
   readonly v: typeof SEAL_VERSION;
   readonly to: string;
-  readonly digest: string;
+  /** Baton always writes it. Another signer may give `bytes` alone. */
+  readonly digest?: string | undefined;
   /** The digest of a Kafka value's bytes. Earlier releases neither write nor read it. */
   readonly bytes?: string | undefined;
   /** The marks by which the caller's own credential can be revoked, and when that was issued. */
@@ -41,8 +40,29 @@ export interface SealClaim {
   readonly since: number;
 }
 
+/** RFC 7515 §4.1.9: a media type has no case, and may be written in full. */
+export function hasSealType({ typ }: JsonObject): boolean {
+  return typeof typ === 'string' && typ.toLowerCase().replace(/^application\//, '') === SEAL_TYPE;
+}
+
+/** Whether a JWT was meant for one message, whatever its header says. */
+export function hasSealClaim({ seal }: JsonObject): boolean {
+  return isObject(seal) && 'to' in seal && ('digest' in seal || 'bytes' in seal);
+}
+
+/** Nearly every token starts with the same header as the one before. */
+let last: { readonly start: string; readonly isSeal: boolean } | undefined;
+
 export function isSeal(token: string): boolean {
-  return token.startsWith(SEAL_START);
+  const end = token.indexOf('.');
+  if (end < 0) return false;
+  if (last?.start.length !== end || !token.startsWith(last.start)) {
+    // A copy, as a slice would keep the whole token alive.
+    const start = Buffer.from(token.slice(0, end)).toString();
+    const header = parseObject(Buffer.from(start, 'base64url').toString());
+    last = { start, isSeal: hasSealType(header ?? {}) };
+  }
+  return last.isSeal;
 }
 
 /** What JSON writes as `{}`, whatever it holds. */
@@ -53,7 +73,8 @@ function hidesContent(value: unknown): boolean {
 }
 
 /**
- * Of a payload as it is after a trip through JSON, whatever the order of its keys.
+ * SHA-256 over RFC 8785, of a payload as it is after a trip through JSON. That trip escapes a lone
+ * surrogate and makes `null` of an infinity, for both of which the RFC has no form.
  * @param isWhole whether to throw if the trip would lose part of it
  */
 export function digestOf(payload: unknown, isWhole = false): string {

@@ -7,7 +7,7 @@ export function bearer(check: CheckToken, checkSeal: CheckSeal): FindCaller {
   return (call) => {
     const token = credentialIn(call, 'bearer');
     if (token === undefined) return undefined;
-    const content = isSeal(token) ? call.content?.() : undefined;
+    const content = call.content && isSeal(token) ? call.content() : undefined;
     return content ? checkSeal(token, content) : check(token, call.request);
   };
 }

@@ -1,5 +1,6 @@
 import { textOf, type JsonObject } from '../../base/json.js';
 import { quote } from '../../base/reason.js';
+import { hasSealClaim, hasSealType, SEAL_TYPE } from '../../signing/seal.js';
 import { hasIdTokenMarks, ID_TOKEN, type Profile } from '../profiles/profile.js';
 import { invalid } from './check-claims.js';
 
@@ -31,5 +32,15 @@ export function checkKind(
   if (!idTokens && kinds.includes(ID_TOKEN))
     throw invalid(
       `the token is ${ID_TOKEN}; send the access token; idTokens: true takes ID tokens`,
+    );
+}
+
+/** Taken for an access token, a seal would be good for any payload, and for hours. */
+export function refuseSeal(header: JsonObject, claims: JsonObject): void {
+  if (hasSealType(header))
+    throw invalid('the token is a seal, which is good only with its own message or job');
+  if (hasSealClaim(claims))
+    throw invalid(
+      `the token has a seal's claim, but its typ is ${quote(header.typ)}, not ${SEAL_TYPE}`,
     );
 }

@@ -12,18 +12,21 @@ import type { TrustedIssuer } from './trusted-issuer.js';
 /** Turns the seal that came with a message or job into its caller, or throws. */
 export type CheckSeal = (token: string, content: ReceivedContent) => MaybePromise<Caller>;
 
-function sealIn({ seal }: JsonObject): SealClaim {
+function sealIn({ seal, iat }: JsonObject): SealClaim {
   if (!isObject(seal) || seal.v !== SEAL_VERSION)
     throw invalid('the seal is of a version that this release does not know');
-  const { to, digest, marks, since } = seal;
+  const { to, digest, bytes, marks, since } = seal;
+  const digests = [digest, bytes].filter((one) => one !== undefined);
   if (
     !textOf(to) ||
-    !textOf(digest) ||
+    digests.length === 0 ||
+    !digests.every(textOf) ||
     !Array.isArray(marks) ||
     !marks.every(textOf) ||
     !Number.isFinite(since)
   )
     throw invalid('the seal is malformed');
+  if (iat === undefined) throw invalid('the seal has no iat');
   return seal as unknown as SealClaim;
 }
 
@@ -32,8 +35,11 @@ function checkContent(seal: SealClaim, { destinations, digest, bytes }: Received
     throw invalid(`the seal is for ${quote(seal.to)}, not ${quote(destinations[0])}`);
   if (digest === undefined)
     throw invalid('the payload holds what JSON cannot, such as a Map, so no seal covers it');
-  const hasOtherBytes = seal.bytes !== undefined && bytes !== undefined && seal.bytes !== bytes;
-  if (seal.digest !== digest || hasOtherBytes)
+  // The same bytes read as the same payload, so another signer need not read them as Nest does.
+  const byBytes = seal.bytes !== undefined && bytes !== undefined;
+  if (!byBytes && seal.digest === undefined)
+    throw invalid('the seal is for bytes, and none came; on Kafka, set parser.keepBinary');
+  if (byBytes ? seal.bytes !== bytes : seal.digest !== digest)
     throw invalid('the payload is not the one that was sealed');
 }
 

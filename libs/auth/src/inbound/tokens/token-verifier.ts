@@ -8,6 +8,7 @@ import type { Keys } from '../jwt/keys.js';
 import type { Tenant, Tenants } from '../tenants/tenants.js';
 import { CacheAdmission } from './cache-admission.js';
 import { checkTimes, UnclaimedToken } from './check-claims.js';
+import { refuseSeal } from './check-kind.js';
 import type { Introspection } from './introspection.js';
 import { introspectsAll, isIssuerOf, type IssuerSettings } from './issuer.options.js';
 import type { TrustedIssuer } from './trusted-issuer.js';
@@ -89,6 +90,7 @@ export class TokenVerifier {
   #verifyAnew(token: string): MaybePromise<Caller> {
     const header = this.#headerOf(token);
     const unverified = header && peekJwt(token, 1);
+    if (header) refuseSeal(header, unverified ?? {});
     // A JWT names its issuer, and must not be shown to any other.
     if (!header && this.introspection) return this.introspection.verify(detached(token));
     if (!header || !unverified) throw new UnclaimedToken('the token is not a signed JWT');
