@@ -3,20 +3,24 @@ import { join } from 'node:path';
 import { Transport } from '@nestjs/microservices';
 import kafkajs from 'kafkajs';
 import { scratchFolder } from '../../support/clean-up.js';
+import { eventually } from '../../support/clock.js';
 import { freePort } from '../../support/http.js';
 import { launch, succeed } from '../../support/processes.js';
 import { KAFKA_JARS } from './fetch.js';
 
-const JAVA = [
+/** For a program that has Kafka's jars, and is to start quickly and say little. */
+export const JVM = [
   ...['-Xmx384m', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-XX:-UsePerfData'],
   ...['-Djava.net.preferIPv4Stack=true', '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn'],
+];
+const JAVA = [
+  ...JVM,
   '-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info',
   ...['-cp', join(KAFKA_JARS, '*')],
 ];
 
 /**
- * One KRaft node, which makes a topic when it is first used. It ends with the test or file in
- * which it was started, or started again.
+ * One KRaft node. It ends with the test or file in which it was started, or started again.
  * @param settings more of the broker's properties
  */
 export async function startKafka(settings = {}) {
@@ -57,11 +61,25 @@ export async function startKafka(settings = {}) {
   await start();
 
   const client = { brokers: [broker], logLevel: 0, retry: { initialRetryTime: 50, retries: 8 } };
+  const plain = new kafkajs.Kafka(client);
   return {
     /** As `host:port`. */
     broker,
     /** A kafkajs client without Baton. */
-    plain: new kafkajs.Kafka(client),
+    plain,
+    /** A Nest server does not start on a topic that its subscription is the first to ask for. */
+    async createTopics(names, numPartitions = 1) {
+      const admin = plain.admin();
+      await admin.connect();
+      try {
+        const topics = names.map((topic) => ({ topic, numPartitions }));
+        // kafkajs's own wait gives up at the first answer of a broker that has not caught up.
+        await admin.createTopics({ topics, waitForLeaders: false });
+        await eventually(() => Promise.all(names.map((name) => admin.fetchTopicOffsets(name))));
+      } finally {
+        await admin.disconnect();
+      }
+    },
     stop: (signal?) => node.stop(signal),
     /** After `stop`: again on the same data and port. */
     start,
