@@ -57,6 +57,12 @@ beforeAll(async () => {
   }
 });
 
+it('does not start a subgraph of Apollo whose entities no guard would close', async () => {
+  const [resolver, typeDefs] = SUBGRAPHS.stock;
+  const imports = [GraphQLModule.forRoot({ driver: ApolloFederationDriver, typeDefs })];
+  await expect(startApp({}, { imports, providers: [resolver] })).rejects.toThrow('_entities');
+});
+
 async function start(platform, setUp) {
   const warn = jest.spyOn(Logger.prototype, 'warn');
   later(() => warn.mockRestore());
