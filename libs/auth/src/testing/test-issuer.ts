@@ -149,6 +149,8 @@ export class TestIssuer {
           jwks_uri: `${url}/jwks`,
           token_endpoint: `${url}/token`,
           introspection_endpoint: `${url}/introspect`,
+          // Spring Security's client does not start without it.
+          subject_types_supported: ['public'],
         });
       case '/jwks':
         return writeJson(response, 200, this.#keys.keySet);
