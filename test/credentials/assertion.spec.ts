@@ -1,4 +1,4 @@
-import { decodeJwt } from 'jose';
+import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { describeBothWays } from '../support/both-ways.js';
 import { advance, nowInSeconds } from '../support/clock.js';
 import { example } from '../support/docs.js';
@@ -69,6 +69,19 @@ describe('assertions', () => {
     }
     expect(kinds).toEqual(['service', 'user']);
     expect((await app.call('/.well-known/jwks.json')).status).toBe(404);
+  });
+
+  it.each([
+    [undefined, 'at+jwt'],
+    ['JWT', 'JWT'],
+  ])('with typ %s are of type %s, which a receiver takes', async (typ, expected) => {
+    const { app, issuer, target } = await startChain(
+      { credential: { type: 'assertion', typ } },
+      { auth: { signing } },
+    );
+    await app.callAs(issuer.user('alice'));
+    expect(decodeProtectedHeader(lastToken(target)).typ).toBe(expected);
+    expect(await (await startApp(trusting)).judge(lastToken(target))).toBe('200');
   });
 
   it("are new for each retry, narrow scopes, and end with the caller's token", async () => {

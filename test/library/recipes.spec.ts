@@ -131,9 +131,15 @@ describe.each(
       [{ client_id: 'm2m', scope: ['a'], client_role: ['r'] }, service('m2m', ['a'], ['r'])],
     ],
     'Spring Authorization Server': [
-      [{ sub: 'alice', aud: 'web', scope: ['a'], roles: ['r'] }, user('alice', ['a'], ['r'])],
-      [{ sub: 'batch', aud: 'batch', scope: ['a'] }, service('batch', ['a'])],
-      [{ sub: 'alice', aud: 'web', azp: 'web', nonce: 'n' }, REFUSED],
+      [{ sub: 'alice', aud: 'web', scope: ['a'], kind: 'user' }, user('alice', ['a'])],
+      [{ sub: 'batch', aud: 'batch', scope: ['a'], kind: 'service' }, service('batch', ['a'])],
+      [{ sub: 'web', aud: 'web', kind: 'user' }, user('web')],
+      [
+        { sub: 'web', aud: ['web'], client_id: 'web', scope: 'a', kind: 'user' },
+        { ...user('web', ['a']), clientId: 'web' },
+      ],
+      [{ sub: 'web', aud: 'web' }, REFUSED],
+      [{ sub: 'alice', aud: 'web', azp: 'web', sid: 's' }, REFUSED],
     ],
     ADFS: [
       [

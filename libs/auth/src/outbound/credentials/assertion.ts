@@ -18,6 +18,8 @@ export const assertionOptions = section({
   lifetime: delay.prefault('1m'),
   messageLifetime: duration.refine((ms) => ms > 0, 'must be more than nothing').optional(),
   claims: list(text).default([]),
+  /** Some receivers, Spring Security among them, take only `JWT` by default. A seal keeps its own. */
+  typ: z.enum(['at+jwt', 'JWT']).default('at+jwt'),
 });
 
 const MESSAGE_LIFETIME = 86_400_000;
@@ -100,7 +102,8 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
         Date.now() + settings.lifetime,
         credentialOf(caller)?.expiresAt ?? Infinity,
       );
-      return andThen(signer.sign(about(caller), Math.ceil(endsAt / 1000)), (token) => ({
+      const signing = signer.sign(about(caller), Math.ceil(endsAt / 1000), settings.typ);
+      return andThen(signing, (token) => ({
         headers: place(settings, token),
         once: true,
       }));
