@@ -24,6 +24,7 @@ import {
 import { ConnectedSocket, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { firstValueFrom } from 'rxjs';
 import { later } from '../support/clean-up.js';
+import { eventually } from '../support/clock.js';
 import { freePort, json, times } from '../support/http.js';
 import { connect } from '../support/messaging.js';
 import { PLATFORMS, startChain } from '../support/nest-app.js';
@@ -453,5 +454,17 @@ describe('their HTTP client, given fetchFor', () => {
     expect(target.calls.map(({ url, identity }) => `${url} ${identity.subject}`)).toEqual(
       ['old', 'old', 'new', 'out'].map((path) => `/v1/${path} alice`),
     );
+  });
+
+  it('fails a read of an answer that breaks off, and frees the connection of one that it drops', async () => {
+    const { app, target } = await startChain({ credential: 'none' });
+    const { fetch } = app.nest.get(Targets).fetchFor('target');
+    const open = [];
+    target.intercept((_request, response) => open.push(response) && response.write('{'));
+    const broken = await fetch('/');
+    open[0].destroy();
+    await expect(broken.text()).rejects.toThrow();
+    await (await fetch('/')).body.cancel();
+    await eventually(() => expect(open[1].closed).toBe(true));
   });
 });
