@@ -14,5 +14,4 @@ const ON_EACH_PLATFORM = [
 export default pinnedConfig(import.meta.url, {
   testPathIgnorePatterns: ['/node_modules/'],
   testMatch: ['frameworks/*', ...ON_EACH_PLATFORM].map((name) => `<rootDir>/test/${name}.spec.ts`),
-  testNamePattern: '\\bnode\\b|tRPC|Apollo|recipes',
 });

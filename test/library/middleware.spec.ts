@@ -207,6 +207,7 @@ describe.each(PLATFORMS)('middleware on %s', (platform) => {
       expect(await outcome(ask({ token: tokens[0] }))).toBe('401 invalid_token');
       expect(refusals()[0].reason).toContain('the stream was ended');
       expect(bob.closed).toBe(false);
+      bob.destroy();
     });
 
     it("asks callerFrom for the user whom the application's own middleware has found", async () => {

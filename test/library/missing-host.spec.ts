@@ -18,7 +18,7 @@ describe('on a request that has hostname and no host, as in Fastify 4', () => {
           const [host, hostname] = [{ value: undefined }, { value: request.headers.host }];
           Object.defineProperties(request, { host, hostname });
         });
-    ({ app, cookie } = await start({ setUp }));
+    ({ app, cookie } = await start({ platform: 'fastify', setUp }));
   });
   const write = (origin) => outcome(app.call('/whoami', { json: {}, headers: { cookie, origin } }));
 

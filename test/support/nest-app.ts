@@ -48,7 +48,7 @@ class CallingController {
 export async function startApp(
   auth,
   {
-    platform = 'fastify',
+    platform = PLATFORMS.at(-1),
     controllers = [],
     imports = [],
     providers = [],
