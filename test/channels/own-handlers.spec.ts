@@ -4,6 +4,7 @@ import {
   getTargetToken,
   InjectTarget,
   Revocations,
+  Roles,
   Targets,
 } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
@@ -155,6 +156,27 @@ it.each([[[]], [[RpcException]]])(
     ledger.intercept((_request, response) => response.writeHead(404).end());
     expect(await asAlice(() => settled(relay.send('order', 1)))).toEqual({ mine: 'target_error' });
     expect(await settled(plain.send('order', 1))).toMatchObject({ code: 'missing_credentials' });
+  },
+);
+
+it.each([0, 1, 2])(
+  'runs the other handlers of an event, however late, when number %i is refused',
+  async (refused) => {
+    const ran = [];
+    const slow = { canActivate: () => new Promise((resolve) => setImmediate(resolve, true)) };
+    const controllers = [0, 1, 2].map((index) => {
+      @Controller()
+      @UseGuards(slow)
+      class Orders {
+        @EventPattern('placed') @Roles(index === refused ? 'admin' : 'buyer') placed() {
+          ran.push(index);
+        }
+      }
+      return Orders;
+    });
+    const { sealed } = await start(controllers);
+    await asCaller({ subject: 'alice', roles: ['buyer'] }, () => settled(sealed.emit('placed', 1)));
+    await eventually(() => expect(ran.sort()).toEqual([0, 1, 2].filter((one) => one !== refused)));
   },
 );
 

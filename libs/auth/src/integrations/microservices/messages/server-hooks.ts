@@ -4,6 +4,7 @@ import { arrive, type Delivery } from './arrival.js';
 import { requireMembers } from '../../../channels/supported.js';
 import { PACKAGE, SUPPORTS } from '../supports.js';
 import { keepInPackets, passToContexts } from './packet-metadata.js';
+import { asSibling, withSiblings } from './siblings.js';
 import { started } from './started.js';
 import type { Handler, Server } from './server.js';
 
@@ -52,7 +53,9 @@ function watchArrivals(prototype: Server, meet: (server: Server) => void): void 
     const watched: Handler = new Proxy(handler, {
       apply: (target, self, args: unknown[]): unknown => {
         const run = (): unknown => Reflect.apply(target, self, args);
-        return isChained ? run() : deliver({ server: this, handler: watched, isNests }, args, run);
+        if (isChained) return asSibling(run());
+        const delivery = { server: this, handler: watched, isNests };
+        return deliver(delivery, args, watched.next ? () => withSiblings(run()) : run);
       },
     });
     hooked.add(watched);
