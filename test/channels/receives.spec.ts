@@ -1,4 +1,5 @@
 import {
+  AuthError,
   AuthModule,
   CallerContext,
   CallerGuard,
@@ -12,7 +13,17 @@ import {
 } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
 import { jest } from '@jest/globals';
-import { Controller, Injectable, Logger, Scope, SetMetadata } from '@nestjs/common';
+import { Processor, WorkerHost } from '@nestjs/bullmq';
+import {
+  Controller,
+  ForbiddenException,
+  Injectable,
+  Logger,
+  Module,
+  Post,
+  Scope,
+  SetMetadata,
+} from '@nestjs/common';
 import { ExternalContextCreator } from '@nestjs/core';
 import { MessagePattern, Payload, Server } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
@@ -70,7 +81,9 @@ beforeAll(async () => {
 beforeEach(() => {
   logged = [];
   for (const level of ['warn', 'error']) {
-    const spy = jest.spyOn(Logger.prototype, level).mockImplementation((text) => logged.push(text));
+    // An audit event is no text, and may be a late one of another test's application.
+    const keep = (text) => typeof text === 'string' && logged.push(text);
+    const spy = jest.spyOn(Logger.prototype, level).mockImplementation(keep);
     later(() => spy.mockRestore());
   }
 });
@@ -151,6 +164,18 @@ describe.each(Object.entries(WAYS))('a method with @Receives, called %s,', (_, b
     expect(logged).toEqual([expect.stringContaining('@Receives of Odd.handle failed')]);
   });
 
+  it.each([
+    [new ForbiddenException(), 403],
+    [new Error('no database'), 503],
+    [new AuthError('target_timeout', 'no directory'), 503],
+  ])("gives enrich's %p as %i, and so does Receiver.run", async (error, status) => {
+    const enrich = () => Promise.reject(error);
+    const { nest } = await startApp({ ...auth, enrich }, { providers: [Orders] });
+    const message = await sealed('bob');
+    await expect(bind(nest, nest.get(Orders), 'who')(message)).rejects.toMatchObject({ status });
+    await expect(nest.get(Receiver).run(read(message), current)).rejects.toMatchObject({ status });
+  });
+
   it("needs a caller under guard: 'marked' too", async () => {
     const { nest } = await startApp({ ...auth, guard: 'marked' }, { providers: [Orders] });
     expect(await outcome(bind(nest, nest.get(Orders), 'who')({}))).toBe('missing_credentials');
@@ -167,6 +192,41 @@ describe('@Receives', () => {
     const orders = await nest.resolve('orders');
     expect(await outcome(orders.above(await sealed('bob')))).toBe('forbidden');
     expect(await orders.above(await sealed('alice', 1, ADMIN))).toBe('alice');
+  });
+
+  it.each([0, 1])("guards a provider that Baton's own options are made from %#", async (place) => {
+    @Module({ providers: [Orders], exports: [Orders] })
+    class OrdersModule {}
+    const options = { imports: [OrdersModule], inject: [Orders], useFactory: () => auth };
+    const imports = [AuthModule.forRootAsync(options)];
+    imports.splice(place, 0, OrdersModule);
+    const module = await Test.createTestingModule({ imports }).compile();
+    later(() => module.close());
+    expect(await outcome(module.get(Orders).above(await sealed('bob')))).toBe('forbidden');
+  });
+
+  it('stops the start on a route or a BullMQ processor, whose calls Baton reads itself', async () => {
+    @Controller()
+    class Hooks {
+      @Post() @Receives(read) hook() {}
+    }
+    @Processor('orders')
+    class Jobs extends WorkerHost {
+      @Receives(read) async process() {}
+    }
+    await expect(startApp(auth, { controllers: [Hooks] })).rejects.toThrow(/Hooks.hook has @Rec/);
+    await expect(startApp(auth, { providers: [Jobs] })).rejects.toThrow(/Jobs.process has @Rec/);
+  });
+
+  it('keeps the arguments in place when an override hands its caller on', async () => {
+    @Injectable()
+    class Overriding extends Orders {
+      @Receives(read) who(message, @CurrentCaller() caller, more?) {
+        return super.who(message, caller, more);
+      }
+    }
+    const orders = (await startApp(auth, { providers: [Overriding] })).nest.get(Overriding);
+    expect(await orders.who(await sealed('bob', 1), 'raw')).toEqual([1, 'bob', 'bob', 'raw']);
   });
 
   it('keeps the rule of its class, and of a subclass', async () => {
@@ -192,7 +252,9 @@ describe('@Receives', () => {
 
   it('keeps the name, the length and the metadata that packages go by', () => {
     class Marked {
-      @Receives(read) @SetMetadata('queue', 'orders') handle(_job, @CurrentCaller() _caller) {}
+      @Receives(read) @SetMetadata('queue', 'orders') handle(job, @CurrentCaller() caller) {
+        return [job, caller];
+      }
     }
     const { handle } = Marked.prototype;
     expect([handle.name, handle.length, Reflect.getMetadata('queue', handle)]).toEqual([
@@ -202,7 +264,12 @@ describe('@Receives', () => {
     ]);
   });
 
-  it('is refused where it is written, if that is no method or it has no function', () => {
+  it('is refused where it is written, if that is no method, has one already, or it has no function', () => {
+    class Twice {
+      @Receives(read) handle() {}
+    }
+    const handle = Object.getOwnPropertyDescriptor(Twice.prototype, 'handle');
+    expect(() => Receives(read)(Twice.prototype, 'handle', handle)).toThrow('twice');
     expect(() => Receives(undefined)).toThrow('takes one function');
     expect(() => Receives(read)(Orders.prototype, 'field', undefined)).toThrow('field is not');
   });

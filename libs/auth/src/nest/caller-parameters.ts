@@ -1,5 +1,5 @@
 import { ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
-import type { Caller } from '../caller/caller.js';
+import { isCaller, type Caller } from '../caller/caller.js';
 import { zones } from '../caller/zone.js';
 import { currentCaller } from './decorators.js';
 
@@ -18,7 +18,7 @@ export function callerPositions(holder: object | null, name: string): number[] {
     .sort((a, b) => a - b);
 }
 
-/** The arguments with the caller at these positions, unless a package has left room or put it there. */
+/** The arguments with the caller at these positions, in the room that was left for it, or else inserted. */
 export function placeCaller(
   args: readonly unknown[],
   positions: readonly number[],
@@ -27,7 +27,7 @@ export function placeCaller(
   const placed = [...args];
   for (const position of positions) {
     placed.length = Math.max(placed.length, position);
-    const isFree = placed[position] === undefined || placed[position] === caller;
+    const isFree = placed[position] === undefined || isCaller(placed[position]);
     placed.splice(position, isFree ? 1 : 0, caller);
   }
   return placed;

@@ -1,18 +1,16 @@
 import type { ServerResponse } from 'node:http';
-import { HttpException } from '@nestjs/common';
 import type { AuthRuntime } from '../../auth.runtime.js';
 import { parseOptions } from '../../base/options/problems.js';
-import { quote, reasonOf } from '../../base/reason.js';
+import { quote } from '../../base/reason.js';
 import { zones } from '../../caller/zone.js';
-import { AuthError } from '../../errors/auth.error.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import { ruleOptions } from '../../inbound/rule.options.js';
 import { contextOf } from '../../nest/context.js';
+import { refusalFor } from '../../nest/failed-check.js';
 import { requireYes, type GlobalGuard } from '../../nest/global.guard.js';
 import { showUser } from '../../nest/user.js';
-import { logger } from '../../telemetry/logger.js';
 import { endEventsWithCaller } from './event-stream.js';
 import { serveRequest } from './served.js';
 import { containRequest } from './server/contain-request.js';
@@ -30,19 +28,6 @@ export function hasMiddleware(runtime: AuthRuntime): boolean {
 /** For the request that is running. */
 export function hasPassedMiddleware(): boolean {
   return passed.has(zones.getStore() ?? {});
-}
-
-/** What the application's own code threw during a check, such as its `enrich`. */
-function refusalFor(thrown: unknown): AuthError {
-  if (thrown instanceof AuthError) return thrown;
-  const [status, reason] = [
-    thrown instanceof HttpException ? thrown.getStatus() : 500,
-    reasonOf(thrown),
-  ];
-  if (status >= 400 && status < 500)
-    return new AuthError(status === 401 ? 'invalid_token' : 'forbidden', reason, { status });
-  logger.error(`A request could not be checked: ${reason}`);
-  return new AuthError('internal_error', reason);
 }
 
 async function admit(

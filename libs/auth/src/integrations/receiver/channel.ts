@@ -1,8 +1,8 @@
 import { andThen } from '../../base/maybe-promise.js';
-import { reasonOf } from '../../base/reason.js';
 import { zones, type Zone } from '../../caller/zone.js';
 import { whileRunning } from '../../channels/life.js';
 import { AuthError } from '../../errors/auth.error.js';
+import { refusalFor } from '../../nest/failed-check.js';
 import type { Channel } from '../../nest/integration.js';
 import type { Reader } from './readers.js';
 
@@ -15,10 +15,19 @@ export function admittedZone(reader: Reader): Zone | undefined {
   return zone && admitted.get(zone) === reader ? zone : undefined;
 }
 
+/** Whatever kept a message from being judged, 503 tells its receiver to deliver it again. */
+export function forReceiver(error: AuthError): AuthError {
+  const status = error.getStatus();
+  return status < 500 || status === 503
+    ? error
+    : new AuthError(error.code, error.reason, { status: 503 });
+}
+
 /** Where Baton knows no way to answer the sender, the handler's package gets the `AuthError`. */
 const OWN: Omit<Channel, 'callOf'> = {
-  refusal: (error) => error,
-  refusalFor: (thrown) => new AuthError('internal_error', reasonOf(thrown)),
+  refusal: forReceiver,
+  refusalFor,
+  failure: (error) => error,
   watch: (replies, { call }) => whileRunning(replies, call.zone),
 };
 

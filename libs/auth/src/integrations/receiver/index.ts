@@ -2,25 +2,42 @@ import type { ExecutionContext } from '@nestjs/common';
 import { scanClasses, scanMethods } from '../../nest/handlers.js';
 import type { Application, Integration, Method } from '../../nest/integration.js';
 import { declaredRules } from '../../nest/rules.js';
+import { refuseStart } from '../../nest/unenforced-rules.js';
 import { ADD_RECEIVES } from '../../nest/unknown-channel.js';
 import { logger } from '../../telemetry/logger.js';
+import { isProcessor } from '../bullmq/processors.js';
+import { isRoute } from '../http/routes.js';
 import { readBy } from './channel.js';
 import { readerNamed, readerOn, type Reader } from './readers.js';
-import { GUARD } from './receives.js';
+import { guards, MODULES } from './receives.js';
 import { packageOf } from './unread.js';
 
 function readerOf({ type, name }: Method): Reader | undefined {
   return readerNamed(type.prototype as object, name);
 }
 
+/** Baton's own check of these would refuse every call that has its credential elsewhere. */
+function refuseStacked(methods: readonly Method[]): void {
+  refuseStart(
+    methods
+      .filter((method) => readerOf(method) && (isRoute(method) || isProcessor(method)))
+      .map(
+        ({ type, name }) =>
+          `${type.name}.${name} has @Receives, but Baton reads routes and BullMQ's jobs itself; remove it, or make the method @Public() and call Receiver.run`,
+      ),
+  );
+}
+
 /** Marks each method as Nest's guards will see it, and serves the instances into which Nest injects nothing. */
-function meetReceivers({ modules, guard }: Application): void {
+function meetReceivers({ modules }: Application): void {
   for (const { module, type, methods } of scanClasses(modules)) {
+    refuseStacked(methods);
     for (const method of methods)
       readerOf(method)?.mark(type.prototype as object, method.name, method.handler);
     if (!methods.some(readerOf)) continue;
     for (const { instance } of module.providers.values())
-      if (instance instanceof type && !(GUARD in instance)) Reflect.set(instance, GUARD, guard);
+      if (instance instanceof type && !(MODULES in instance))
+        Reflect.set(instance, MODULES, modules);
   }
 }
 
@@ -47,6 +64,7 @@ export const receiver: Integration = {
     return reader && readBy(reader, known);
   },
   install(application) {
+    guards.set(application.modules, application.guard);
     meetReceivers(application);
     application.afterEachLoad(() => meetReceivers(application));
     return {

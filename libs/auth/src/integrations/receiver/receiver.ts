@@ -1,15 +1,15 @@
 import type { AuthRuntime } from '../../auth.runtime.js';
-import { reasonOf } from '../../base/reason.js';
 import { parseOptions } from '../../base/options/problems.js';
 import { runIn } from '../../caller/run-in.js';
 import { zones } from '../../caller/zone.js';
-import { AuthError } from '../../errors/auth.error.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
 import { auditRefusal, type IncomingCall } from '../../inbound/incoming-call.js';
 import { ruleOptions, type RuleOptions } from '../../inbound/rule.options.js';
 import { contextOf } from '../../nest/context.js';
+import { refusalFor } from '../../nest/failed-check.js';
 import { requireYes, type GlobalGuard } from '../../nest/global.guard.js';
 import { guardingMiddleware } from '../http/middleware.js';
+import { forReceiver } from './channel.js';
 import { receivedCall, type Received } from './received.js';
 
 /** Runs work as the caller of a message that the application has received itself. */
@@ -53,10 +53,9 @@ export class Receiver {
     try {
       await gate.admit(call, [rule]);
     } catch (thrown) {
-      const error =
-        thrown instanceof AuthError ? thrown : new AuthError('internal_error', reasonOf(thrown));
+      const error = refusalFor(thrown);
       auditRefusal(events, call, error);
-      throw error;
+      throw forReceiver(error);
     }
   }
 }

@@ -1,27 +1,32 @@
-import { Inject, Optional, type CanActivate, type Type } from '@nestjs/common';
+import { Inject, type CanActivate, type Type } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import { runIn } from '../../caller/run-in.js';
 import { zones, type Zone } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import { callerPositions, placeCaller } from '../../nest/caller-parameters.js';
 import { contextOf } from '../../nest/context.js';
-import { GlobalGuard, requireYes } from '../../nest/global.guard.js';
+import { requireYes } from '../../nest/global.guard.js';
 import { markOriginal, restoreRules } from '../../nest/rules.js';
 import { callIn } from '../../nest/visit.js';
 import { logger } from '../../telemetry/logger.js';
 import { admittedZone } from './channel.js';
-import { Reader } from './readers.js';
+import { Reader, readerNamed } from './readers.js';
 import type { Received } from './received.js';
 import { callbackIn } from './unread.js';
 
 type Method = (this: object, ...args: unknown[]) => unknown;
 
-/** Nest injects it, so that every instance asks its own application, a request-scoped one too. */
-export const GUARD = Symbol('baton.guard');
+/**
+ * Nest injects them, so that every instance asks its own application, a request-scoped one too.
+ * The guard itself would wait for Baton's options, which may be made from this very instance.
+ */
+export const MODULES = Symbol('baton.modules');
+export const guards = new WeakMap<ModulesContainer, CanActivate>();
 
 /** The zone in which a method may run that its package has called with no guard of Nest's. */
 async function admit(instance: object, method: object, args: unknown[]): Promise<Zone> {
   const type = instance.constructor as Type;
-  const guard = Reflect.get(instance, GUARD) as CanActivate | undefined;
+  const guard = guards.get(Reflect.get(instance, MODULES) as ModulesContainer);
   if (!guard) {
     const reason = `${type.name} has @Receives, but this instance was not made by an application with AuthModule`;
     logger.error(reason);
@@ -80,11 +85,12 @@ export function Receives<Args extends unknown[]>(
     if (typeof prototype === 'function' || typeof key !== 'string' || typeof method !== 'function')
       throw new TypeError(`@Receives is for a provider's method, which ${String(key)} is not`);
     const name = `${prototype.constructor.name}.${key}`;
+    if (readerNamed(prototype, key))
+      throw new TypeError(`${name} has @Receives twice; give each carrier a method of its own`);
     const reader = new Reader(name, read as (...args: unknown[]) => unknown);
     const handler = guarded(prototype, key, method as Method, reader);
     reader.mark(prototype, key, handler);
     Object.assign(descriptor as PropertyDescriptor, { value: handler });
-    Inject(GlobalGuard)(prototype, GUARD);
-    Optional()(prototype, GUARD);
+    Inject(ModulesContainer)(prototype, MODULES);
   };
 }
