@@ -24,6 +24,16 @@ class Handlers {
     await new Promise(setImmediate);
     ran.push('event');
   }
+  @EventPattern('shared') first() {
+    ran.push('first');
+  }
+  @EventPattern('shared') async second() {
+    await new Promise(setImmediate);
+    ran.push('second');
+  }
+  @EventPattern('shared') third() {
+    throw new RpcException('third');
+  }
   @MessagePattern('value') value() {
     return 1;
   }
@@ -86,6 +96,11 @@ describe.each([true, false])(
     it('has had an event handled when its promise settles', async () => {
       await own.deliver('event');
       expect(ran).toEqual(['event']);
+    });
+
+    it("gets the error of an event's last handler, once the others have run", async () => {
+      expect(await shapeOf(await own.deliver('shared'))).toEqual(['third']);
+      expect(ran).toEqual(['first', 'second']);
     });
 
     it.each([
