@@ -160,12 +160,12 @@ let runs = 0;
 
 async function run(transport, setup, scenario, channel, auth?) {
   const name = `run${runs++}`;
-  const base = await channel(name);
-  const optionsWith = (more) => ({ ...base, options: { ...base.options, ...more } });
   // A topic keeps what earlier runs sent.
   const patterns = scenario.patterns.map((one) => (transport === 'Kafka' ? name + one : one));
   const { wildcard } = setup;
   const listened = [...patterns.map((one) => (wildcard ? one + wildcard : one)), `${name}-ready`];
+  const base = await channel(name, listened);
+  const optionsWith = (more) => ({ ...base, options: { ...base.options, ...more } });
   const seen = { calls: {}, order: [], acks: [], users: [], refusals: [] };
 
   const deserializer = { deserialize: async ({ pattern, data, id }) => ({ pattern, data, id }) };

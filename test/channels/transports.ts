@@ -12,12 +12,12 @@ import { describeDifferences } from './differential.js';
 import { NATIVE } from './native-headers.js';
 
 /** What holds on every transport. `more` adds what holds on one, with its broker. */
-export function describeTransport(transport, more?) {
-  describeWith(BROKERS[transport].programs, `messages over ${transport}`, () => {
+export function describeTransport(transport, more?, broker = BROKERS[transport]) {
+  describeWith(broker.programs, `messages over ${transport}`, () => {
     const { sendRaw, record, headersIn } = NATIVE[transport];
     let channel, pair, by, as, events, refusals, plain, issuer;
     beforeAll(async () => {
-      channel = await BROKERS[transport].start();
+      channel = await broker.start();
       pair = await startPair('a', channel, { onContext: headersIn });
       ({ by, as, events, refusals, plain, issuer } = pair);
     }, 180_000);
@@ -193,7 +193,10 @@ export function describeTransport(transport, more?) {
     }
 
     it('understands a service on Nest 12, and is understood by it', async () => {
-      const [own, { options }] = [await channel('peer'), await channel('peer-client')];
+      const [own, { options }] = [
+        await channel('peer', ['peer.ask', 'peer.tell']),
+        await channel('peer-client'),
+      ];
       const other = {
         ...pair.options,
         options: { ...pair.options.options, consumer: options.consumer },

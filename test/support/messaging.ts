@@ -80,7 +80,8 @@ export async function startPair(
   { standalone, server, client: clientOptions, auth, ...hooks } = {},
 ) {
   const [issuer, ledger, events] = [await startIssuer(), await startTarget(), []];
-  const options = await channel(name);
+  const patterns = [...ASKED, 'placed', 'cancelled'].map((one) => `${name}.${one}`);
+  const options = await channel(name, patterns);
   const withOptions = (more) => ({ ...options, options: { ...options.options, ...more } });
   const receiving = {
     issuers: [issuer.options, { ...SIGNING, audience: 'billing', singleUse: true }],
@@ -113,7 +114,7 @@ export async function startPair(
 
   const plain = await connect(withOptions(clientOptions), name);
   const targets = {
-    relay: { credential: 'relay', timeout: '50s' },
+    relay: { credential: 'relay', timeout: '150s' },
     stored: { credential: 'relay', allowStoredTokens: true },
     service: { credential: 'service' },
     assertion: { credential: { type: 'assertion', audience: 'billing' } },
