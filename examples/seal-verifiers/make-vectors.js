@@ -143,6 +143,8 @@ const vectors = [
   invalid('JSON for a seal of bytes alone', {
     seal: { digest: undefined, bytes: sha256('{"id":7}') },
   }),
+  invalid('JSON that is cut short', { bytes: Buffer.from('{"id":7') }),
+  invalid('JSON with more behind it', { bytes: Buffer.from('{"id":7}],[8') }),
   invalid('neither digest nor bytes', { seal: { digest: undefined } }),
   invalid('another destination', { to: 'pattern:refunds' }),
   invalid('a queue of the same name', { to: 'queue:orders' }),
@@ -169,6 +171,13 @@ const vectors = [
   invalid('a critical extension', { header: headerWith({ crit: ['x'], x: 1 }) }),
   invalid("a stranger's key", { signature: byKey(ec()) }),
   invalid('an unknown kid', { header: headerWith({ kid: 'other' }) }),
+  invalid("another curve's algorithm", { header: headerWith({ alg: 'ES384' }) }),
+  invalid('an algorithm for another kind of key', { header: headerWith({ alg: 'RS256' }) }),
+  invalid('alg in a list', { header: headerWith({ alg: ['ES256'] }) }),
+  invalid('crit that is no list', { header: headerWith({ crit: 1 }) }),
+  invalid('a header that is a list', { header: '["alg"]' }),
+  invalid('a header of null', { header: 'null' }),
+  invalid('a signature that is cut short', { signature: () => 'short' }),
   invalid('no signature', { header: headerWith({ alg: 'none' }), signature: () => '' }),
   invalid('the public key as a shared secret', {
     header: headerWith({ alg: 'HS256' }),

@@ -80,7 +80,7 @@ class SealVerifier:
                 exp={"essential": True},
                 iat={"essential": True},
             ).validate(token.claims)
-        except (JoseError, ValueError, RecursionError) as error:
+        except (JoseError, TypeError, ValueError, RecursionError) as error:
             raise InvalidSealError(str(error)) from error
         kind = str(token.header.get("typ")).lower().removeprefix("application/")
         _require(kind == "baton-seal+jwt", "the token is no seal")

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import com.nimbusds.jose.JOSEException;
 import com.nimbusds.jose.JOSEObjectType;
 import com.nimbusds.jose.JWSAlgorithm;
+import com.nimbusds.jose.KeySourceException;
 import com.nimbusds.jose.jwk.source.JWKSource;
 import com.nimbusds.jose.proc.BadJOSEException;
 import com.nimbusds.jose.proc.DefaultJOSEObjectTypeVerifier;
@@ -29,8 +30,8 @@ import org.erdtman.jcs.JsonCanonicalizer;
 
 /**
  * Checks the seals of one signer with an EC or RSA key, as docs/wire-format.md specifies. A {@link
- * BadJOSEException} refuses a message for good. After a {@link JOSEException}, such as for keys
- * that cannot be fetched, try again. It knows of no revocation.
+ * BadJOSEException} refuses a message for good. After a {@link KeySourceException}, for keys that
+ * cannot be fetched, try again. It knows of no revocation.
  */
 public final class SealVerifier {
   /** A subject is unique only within its issuer, tenant and claim {@code caller_origins}. */
@@ -68,7 +69,7 @@ public final class SealVerifier {
 
   /** For a payload that came as JSON, such as the {@code data} of a packet on RabbitMQ. */
   public Caller verifyJson(String authorization, String to, String json)
-      throws BadJOSEException, JOSEException {
+      throws BadJOSEException, KeySourceException {
     Caller caller = open(authorization, to);
     require(digestOf(json).equals(sealOf(caller).get("digest")), "the payload is another");
     return caller;
@@ -76,7 +77,7 @@ public final class SealVerifier {
 
   /** For a Kafka value, which is null in a tombstone. */
   public Caller verifyBytes(String authorization, String to, byte[] value)
-      throws BadJOSEException, JOSEException {
+      throws BadJOSEException, KeySourceException {
     if (value == null) {
       return verifyJson(authorization, to, "null");
     }
@@ -92,7 +93,7 @@ public final class SealVerifier {
     return caller;
   }
 
-  private Caller open(String authorization, String to) throws BadJOSEException, JOSEException {
+  private Caller open(String authorization, String to) throws BadJOSEException, KeySourceException {
     require(
         authorization != null && authorization.matches("(?i)bearer +[\\w-]+\\.[\\w-]+\\.[\\w-]+"),
         "there is no seal");
@@ -109,7 +110,10 @@ public final class SealVerifier {
       boolean isOwn = issuer.equals(claims.getIssuer()) && tenant == null;
       require(isOwn || speaksFor.contains(issuer), "the signer does not speak for that issuer");
       return new Caller(issuer, tenant, claims.getSubject(), claims);
-    } catch (ParseException e) {
+    } catch (KeySourceException e) {
+      throw e;
+    } catch (ParseException | JOSEException | NullPointerException e) {
+      // Nimbus throws the last for a header that is JSON's null.
       throw new BadJOSEException("the seal is malformed", e);
     }
   }
