@@ -1,22 +1,17 @@
-import { example } from '../support/docs.js';
-import { snippet, startCaddy, startNginx } from '../support/front-proxies.js';
-import { call, freePort, outcome, startTarget } from '../support/http.js';
-import { logIn, simpleBrowser, startLoginIssuer } from '../support/login.js';
-import { startGateway } from '../support/processes.js';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { WebSocket, WebSocketServer } from 'ws';
+import { later } from '../support/clean-up.js';
+import {
+  snippet,
+  startCaddy,
+  startManual,
+  startNginx,
+  startTraefik,
+} from '../support/front-proxies.js';
+import { call, freePort, outcome, serve } from '../support/http.js';
+import { logIn, simpleBrowser } from '../support/login.js';
 import { describeWith } from '../support/programs.js';
-
-/** The manual's config, with a target that records. */
-async function startManual(publicUrl, change?) {
-  const [issuer, target] = [await startLoginIssuer(), await startTarget()];
-  const env = `PORT=0\nCHECK_PORT=0\nPUBLIC_URL=${publicUrl}\nISSUER=${issuer.url}\nWEB_SECRET=any`;
-  const config = example('forward-auth', undefined, { files: { '.env': env } });
-  config.auth.clients.web = issuer.client('web');
-  config.auth.targets.app.url = target.url;
-  change?.(config);
-  const gateway = await startGateway(config);
-  const { checkPort } = gateway.logs().find(({ msg }) => msg === 'listening');
-  return { issuer, target, gateway, checkPort };
-}
 
 describe('the check port', () => {
   let issuer, target, gateway, checkPort, token;
@@ -136,12 +131,13 @@ describeWith(['nginx'], 'an nginx that describes requests as ingress-nginx does'
   });
 });
 
-for (const [name, language, start] of [
+for (const [name, language, start, heading] of [
   ['nginx', 'nginx', startNginx],
   ['caddy', 'caddyfile', startCaddy],
+  ['traefik', 'yaml', startTraefik, 'Traefik'],
 ]) {
   describeWith([name], `the manual's snippet for ${name}`, () => {
-    let issuer, target, gateway, url, token;
+    let issuer, target, gateway, url, token, ports;
     const forged = {
       'x-user-id': 'root',
       ...(name === 'caddy' && { 'baton-user': 'root', 'baton-authorization': 'root' }),
@@ -151,14 +147,16 @@ for (const [name, language, start] of [
     };
     beforeAll(async () => {
       const port = await freePort();
-      const started = await startManual(`http://127.0.0.1:${port}`);
+      const started = await startManual(`http://127.0.0.1:${port}`, ({ routes }) =>
+        routes.push({ path: '/mcp', target: 'app', scopes: 'tools:call' }),
+      );
       ({ issuer, target, gateway } = started);
-      const ports = {
+      ports = {
         3000: new URL(gateway.url).port,
         3002: started.checkPort,
         8080: new URL(target.url).port,
       };
-      url = await start(port, snippet(language, ports));
+      url = await start(port, snippet(language, ports, heading), ports);
       token = issuer.user('alice');
     });
     beforeEach(() => target.reset());
@@ -184,9 +182,37 @@ for (const [name, language, start] of [
       expect(anonymous.headers['www-authenticate']).toMatch(/^Bearer/);
       const statusOf = async (path) => (await call(url, path, { token, headers: forged })).status;
       expect(await statusOf('/admin')).toBe(403);
+      // Traefik tidies a path before it asks.
+      const refusals = name === 'traefik' ? [400, 403] : [400];
       for (const path of ['/Admin', '//admin', '/assets/../admin', '/%61dmin'])
-        expect([path, await statusOf(path)]).toEqual([path, 400]);
+        expect(refusals).toContain(await statusOf(path));
       expect(target.calls).toEqual([]);
+    });
+
+    it('passes every challenge on, so that an agent can step up', async () => {
+      const { headers } = await call(url, '/mcp');
+      expect(headers['www-authenticate']).toMatch(/^Bearer .*, DPoP /);
+      const refused = await call(url, '/mcp', { token });
+      const challenge = refused.headers['www-authenticate'];
+      expect([refused.status, challenge]).toEqual([
+        403,
+        expect.stringContaining('scope="tools:call"'),
+      ]);
+      const metadata = await fetch(/resource_metadata="(.+?)"/.exec(challenge)[1]);
+      expect((await metadata.json()).resource).toBe(`${url}/mcp`);
+    });
+
+    it('passes a WebSocket on with its credential', async () => {
+      const server = createServer();
+      new WebSocketServer({ server }).on('connection', (socket, { headers }) =>
+        socket.send(headers['x-user-id']),
+      );
+      const own = { ...ports, 8080: new URL(await serve(server)).port };
+      const front = await start(await freePort(), snippet(language, own, heading), own);
+      const socket = new WebSocket(front, { headers: { authorization: `Bearer ${token}` } });
+      later(() => socket.terminate());
+      expect(String((await once(socket, 'message'))[0])).toBe('alice');
+      await expect(once(new WebSocket(front), 'open')).rejects.toThrow('401');
     });
 
     it('logs a browser in and out, and keeps its session cookie from the app', async () => {
@@ -218,7 +244,7 @@ for (const [name, language, start] of [
 
     it('admits nobody once the gateway is gone', async () => {
       expect(await gateway.stop()).toBe(0);
-      expect((await call(url, '/orders', { token })).status).toBe(502);
+      expect((await call(url, '/orders', { token })).status).toBe(name === 'traefik' ? 500 : 502);
     });
   });
 }

@@ -287,7 +287,7 @@ describe('at the gateway', () => {
       (await gateway.call('/a')).headers['www-authenticate'],
     );
     expect(await (await fetch(address)).json()).toMatchObject({
-      resource: gateway.url,
+      resource: `${gateway.url}/a`,
       authorization_servers: [issuer.url],
     });
     const token = issuer.user('a', { acr: 'mfa', auth_time: nowInSeconds() });

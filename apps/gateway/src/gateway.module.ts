@@ -1,5 +1,5 @@
 import { AuthRuntime } from '@baton/auth/private/server';
-import { Reloads, type ServiceConfig } from '@baton/service';
+import { isUnrouted, Reloads, type ServiceConfig } from '@baton/service';
 import { Module } from '@nestjs/common';
 import { ConfigService } from '@nestjs/config';
 import { HttpAdapterHost } from '@nestjs/core';
@@ -45,7 +45,7 @@ export class GatewayModule {
     // Node would invite the body at once. The proxy does so only for a request it has admitted.
     server.on('checkContinue', (request, response) => server.emit('request', request, response));
     fastify.addHook('onRequest', (request, reply, next) => {
-      if (request.is404 && !auth.endpoints.owns(request)) return proxy.handle(request, reply);
+      if (isUnrouted(request) && !auth.endpoints.owns(request)) return proxy.handle(request, reply);
       continueIfAsked(request.raw, reply.raw);
       next();
     });

@@ -1,5 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { z } from 'zod';
+import { isInDomain } from './base/http/paths.js';
 import { isObject, valueAt } from './base/json.js';
 import { parseOptions, under, type Problem } from './base/options/problems.js';
 import { itemsOf, nameIn, namesIn } from './base/options/references.js';
@@ -13,7 +14,7 @@ import { oneTenantProblems, tenantClientProblems } from './oauth/tenant-referenc
 import type { CredentialType } from './outbound/credentials/context.js';
 import { clientProblems, credentialProblems } from './outbound/credentials/references.js';
 import { channelProblems, targetOptions } from './outbound/target.options.js';
-import { sessionOptions } from './session/session.options.js';
+import { cookieDomain, sessionOptions } from './session/session.options.js';
 import { signingOptions } from './signing/signer.js';
 import { storeOptions } from './store/store.options.js';
 
@@ -83,6 +84,15 @@ function sessionProblems(auth: unknown, issuers: readonly unknown[]): Problem[] 
     : [{ path, message: 'must be a client whose issuer is in auth.issuers' }];
 }
 
+/** A browser drops a cookie for a domain that the login's own host is not in. */
+function cookieDomainProblems(auth: unknown): Problem[] {
+  const domain = cookieDomain.safeParse(valueAt(auth, 'session.cookieDomain')).data;
+  const host = URL.parse(String(valueAt(auth, 'publicUrl')))?.hostname ?? '';
+  return domain === undefined || isInDomain(host, domain)
+    ? []
+    : [{ path: ['session', 'cookieDomain'], message: 'needs an auth.publicUrl in that domain' }];
+}
+
 /** Names in an unparsed `auth` block that lead nowhere, or to two places. */
 export function authProblems(auth: unknown): Problem[] {
   const issuers = itemsOf(valueAt(auth, 'issuers'));
@@ -91,6 +101,7 @@ export function authProblems(auth: unknown): Problem[] {
   const introspecting = issuers.filter(([, issuer]) => valueAt(issuer, 'introspection'));
   return [
     ...sessionProblems(auth, names),
+    ...cookieDomainProblems(auth),
     ...tenantClientProblems(auth),
     ...introspecting.flatMap(([path, issuer]) =>
       oneTenantProblems(

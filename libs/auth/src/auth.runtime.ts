@@ -1,17 +1,17 @@
 import type { AuthSettings } from './auth.options.js';
-import { basePathOf } from './base/http/paths.js';
+import { basePathOf, isInDomain } from './base/http/paths.js';
 import { fingerprint } from './base/secret.js';
 import { HttpTarget } from './integrations/http/client/http-target.js';
 import { Endpoints } from './integrations/http/endpoints/endpoints.js';
 import { revokeOwnToken } from './integrations/http/endpoints/logout.js';
-import { metadataUrl, publishMetadata } from './integrations/http/endpoints/resource-metadata.js';
+import { ResourceMetadata } from './integrations/http/endpoints/resource-metadata.js';
 import { RouteScopes } from './integrations/http/endpoints/route-scopes.js';
 import { publishKeys } from './integrations/http/endpoints/signing-keys.js';
 import { BrowserLogin } from './integrations/http/login/browser-login.js';
 import { ErrorResponses } from './integrations/http/server/error-responses.js';
 import { createAuthenticators } from './inbound/authenticators/registry.js';
 import { Gate } from './inbound/gate.js';
-import { siteFrom, type SiteOf } from './inbound/http/site.js';
+import { calledSiteFrom, siteFrom, type SiteOf } from './inbound/http/site.js';
 import { sealCheck } from './inbound/tokens/check-seal.js';
 import { tokenCheck } from './inbound/tokens/check-token.js';
 import { ownIssuerSettings } from './inbound/tokens/issuer.options.js';
@@ -41,6 +41,8 @@ import { AuthEvents } from './telemetry/auth-events.js';
 export class AuthRuntime {
   readonly events: AuthEvents;
   readonly siteOf: SiteOf;
+  readonly calledSiteOf: SiteOf;
+  readonly metadata: ResourceMetadata | undefined;
   readonly storage: Storage;
   readonly issuers: IssuerDirectory;
   readonly verifier: TokenVerifier;
@@ -121,9 +123,16 @@ export class AuthRuntime {
       siteOf,
       session: this.login?.findCaller,
     });
-    this.errors = new ErrorResponses(events, (request) =>
-      resourceMetadata ? metadataUrl(siteOf, request) : undefined,
+    const domain = session?.cookieDomain;
+    this.calledSiteOf = calledSiteFrom(
+      settings.publicUrl,
+      (name) =>
+        this.routeScopes.hasHost(name) || (domain !== undefined && isInDomain(name, domain)),
     );
+    const metadata = (this.metadata = resourceMetadata
+      ? new ResourceMetadata(settings, this.calledSiteOf, this.routeScopes)
+      : undefined);
+    this.errors = new ErrorResponses(events, (request) => metadata?.urlFor(request));
     const untilStarted =
       earlier?.gate.untilStarted ?? (() => (this.#hasStarted ? undefined : this.start()));
     this.gate = new Gate(authenticators, events, untilStarted, earlier?.gate);
@@ -197,8 +206,7 @@ export class AuthRuntime {
     if (this.login) this.login.addEndpoints(endpoints, this.gate, logout);
     else if (settings.logout) endpoints.add('POST', '/auth/logout', logout);
     if (signer) publishKeys(endpoints, signer);
-    if (settings.resourceMetadata)
-      publishMetadata(endpoints, settings, this.siteOf, this.routeScopes);
+    this.metadata?.publish(endpoints);
   }
 
   #createTargets(signer: Signer | undefined): TargetDirectory<Target> {

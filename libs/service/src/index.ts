@@ -14,3 +14,4 @@ export type { RequestHandler } from './server/shortcut.js';
 export { startForTest, startService, type ServiceDefinition } from './start-service.js';
 export { StartError } from './start.error.js';
 export { validate } from './validate.js';
+export { isUnrouted } from './server/create-server.js';

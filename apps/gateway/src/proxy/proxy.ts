@@ -91,7 +91,7 @@ class ProxiedRequest {
     const { auth, call } = this;
     try {
       if (routed.route.settings.rewriteReplies)
-        rewriteReply(answer.headers, routed, this.request, auth.settings.publicUrl);
+        rewriteReply(answer.headers, routed, this.request, auth);
       passReply(answer, this.reply, call.zone, (error) =>
         auditRefusal(auth.events, call, refusalFor(error)),
       );

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { HOP_BY_HOP, namedByConnection, remembering } from '@baton/auth/private/base';
-import type { Credential, HttpTarget } from '@baton/auth/private/proxy';
+import { protocolOf, type Credential, type HttpTarget } from '@baton/auth/private/proxy';
 import { openError } from '@baton/auth/private/server';
 import type { ServedRequest } from '@baton/service';
 import { requestedHostName } from '../routes/hosts.js';
@@ -62,7 +62,7 @@ export class RequestHeaders {
     // `ips` ends at the first address that no trusted proxy vouches for.
     const chain = request.ips?.toReversed().join(', ') ?? request.ip ?? '';
     this.#add(kept, 'x-forwarded-for', chain);
-    this.#add(kept, 'x-forwarded-proto', request.protocol);
+    this.#add(kept, 'x-forwarded-proto', protocolOf(request));
     this.#add(kept, 'x-forwarded-host', request.host);
     if (prefix !== '') this.#add(kept, 'x-forwarded-prefix', prefix);
     if (this.#preserveHost && requestedHostName(request.host)) kept.push('host', request.host);

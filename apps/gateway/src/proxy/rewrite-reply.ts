@@ -1,9 +1,12 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { InboundRequest } from '@baton/auth';
 import { isUnder } from '@baton/auth/private/base';
+import { scopesOf } from '@baton/auth/private/proxy';
+import type { AuthRuntime } from '@baton/auth/private/server';
 import { hostName } from '../routes/hosts.js';
 import type { Mount } from '../routes/mount.js';
 import type { Routed } from '../routes/routes.js';
+import { publicChallenge } from './rewrite-challenge.js';
 
 const NAMES_A_HOST = /^(?:[a-z][a-z\d+.-]*:|[/\\]{2})/i;
 
@@ -76,8 +79,14 @@ export function rewriteReply(
   headers: IncomingHttpHeaders,
   routed: Routed,
   request: InboundRequest,
-  publicUrl: string | undefined,
+  { settings: { publicUrl }, metadata }: Pick<AuthRuntime, 'settings' | 'metadata'>,
 ): void {
+  const challenges = headers['www-authenticate'];
+  if (challenges !== undefined) {
+    const [url, scopes] = [metadata?.urlFor(request), scopesOf(routed.rules)];
+    const rewritten = [challenges].flat().map((one) => publicChallenge(one, url, scopes));
+    Object.assign(headers, { 'www-authenticate': rewritten });
+  }
   const { location, refresh, 'content-location': content, 'set-cookie': cookies } = headers;
   if ((location ?? refresh ?? content ?? cookies) === undefined) return;
   const hosts = publicUrl ? [request.host, new URL(publicUrl).host] : [request.host];

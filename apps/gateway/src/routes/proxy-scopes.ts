@@ -7,17 +7,22 @@ function neededBy(routes: readonly RouteSettings[]): string[] {
   return routes.flatMap(({ scopes = [] }) => scopes);
 }
 
-/** The scopes that the proxy's routes need, for the metadata of the gateway at `host`. */
+/**
+ * The scopes that the proxy's routes need, for the gateway's metadata.
+ * @param base what their paths start with, of the path of `publicUrl`
+ */
 export function proxyScopes(
   routes: readonly RouteSettings[],
-  host: string | undefined,
-): ScopedRoutes {
+  base: string,
+): Required<ScopedRoutes> {
   const table = new RouteTable(routes);
+  const hosts = new Set(routes.map(({ host }) => host));
   return {
     scopes: neededBy(routes),
-    scopesAt(path) {
+    hasHost: (name) => hosts.has(name),
+    scopesAt(path, host) {
       try {
-        return neededBy(table.match('GET', path, host).candidates);
+        return neededBy(table.match('GET', base + path, host).candidates);
       } catch (error) {
         // No route has the path, or it is ambiguous.
         if (error instanceof AuthError) return undefined;

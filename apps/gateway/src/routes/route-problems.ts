@@ -1,4 +1,5 @@
 import {
+  isInDomain,
   isObject,
   itemsOf,
   namesIn,
@@ -9,7 +10,7 @@ import {
   type JsonObject,
   type Problem,
 } from '@baton/auth/private/base';
-import { authenticatorNames, credentialProblems } from '@baton/auth/private/config';
+import { authenticatorNames, cookieDomain, credentialProblems } from '@baton/auth/private/config';
 import { endWithTokenProblems } from './end-with-token.js';
 import { routeHost } from './route.options.js';
 import { canonicalSegment, isParameter, segmentsOf } from './segments.js';
@@ -46,8 +47,9 @@ function loginProblem(route: JsonObject, auth: unknown): string | undefined {
   if (lacks('callers', 'user')) return 'needs user among the callers';
   const host = routeHost.safeParse(route.host).data;
   const site = URL.parse(String(valueAt(auth, 'publicUrl')));
-  return host && site && host !== site.hostname
-    ? 'needs the host of auth.publicUrl, which alone gets the session cookie'
+  const domain = cookieDomain.safeParse(valueAt(auth, 'session.cookieDomain')).data;
+  return host && site && host !== site.hostname && !(domain && isInDomain(host, domain))
+    ? 'needs the host of auth.publicUrl, which alone gets the session cookie, or session.cookieDomain'
     : undefined;
 }
 

@@ -24,7 +24,7 @@ export interface Routed {
 
 /** All that is derived from the config's routes, for the proxy and the check port alike. */
 export class Routes {
-  readonly scoped: ScopedRoutes;
+  readonly scoped: Required<ScopedRoutes>;
   readonly #table: RouteTable<ProxyRoute>;
   /** The path of `auth.publicUrl`, if there is one. */
   readonly #base: string | undefined;
@@ -38,10 +38,10 @@ export class Routes {
   ) {
     const { publicUrl } = auth.settings;
     this.#table = new RouteTable(proxyRoutes(routes, auth.httpTargets));
-    this.scoped = proxyScopes(routes, publicUrl && new URL(publicUrl).host);
     const base = (this.#base = publicUrl && basePathOf(publicUrl));
     this.#baseTable = base ? new RouteTable([{ path: '' }, { path: decodeURI(base) }]) : undefined;
     this.#writtenWithBase = !!base && routes.some(({ path }) => isUnder(encodeURI(path), base));
+    this.scoped = proxyScopes(routes, (this.#writtenWithBase && base) || '');
   }
 
   /**
@@ -93,8 +93,12 @@ export class CurrentRoutes implements ScopedRoutes {
     return this.routes.scoped.scopes;
   }
 
-  scopesAt(path: string): ReturnType<ScopedRoutes['scopesAt']> {
-    return this.routes.scoped.scopesAt(path);
+  scopesAt(path: string, host: string | undefined): ReturnType<ScopedRoutes['scopesAt']> {
+    return this.routes.scoped.scopesAt(path, host);
+  }
+
+  hasHost(name: string): boolean {
+    return this.routes.scoped.hasHost(name);
   }
 }
 

@@ -12,6 +12,8 @@ export interface AccessRule {
   /** Any one of these. */
   readonly roles?: readonly string[];
   readonly callers?: readonly Caller['kind'][];
+  /** Its token must name any one of these. */
+  readonly audience?: readonly string[];
   /** The login must have been of any one of these classes (RFC 9470). */
   readonly acr?: readonly string[];
   /** And no longer ago than this many milliseconds. */
@@ -43,7 +45,14 @@ function checkLogin({ claims }: Caller, { acr, maxAge }: AccessRule): void {
 }
 
 export function checkAccess(caller: Caller, rule: AccessRule): void {
-  const { scopes, permissions, roles, callers } = rule;
+  const { scopes, permissions, roles, callers, audience } = rule;
+  if (audience && ![caller.claims.aud].flat().some((one) => audience.includes(one as string))) {
+    const expected = audience.map(quote).join(' or ');
+    throw new AuthError(
+      'invalid_token',
+      `the audience is ${quote(caller.claims.aud)}, and the route expects ${expected}`,
+    );
+  }
   if (callers && !callers.includes(caller.kind)) {
     throw new AuthError(
       'forbidden',

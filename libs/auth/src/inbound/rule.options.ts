@@ -11,6 +11,7 @@ export const ruleShape = {
   roles: filledList(text).optional(),
   permissions: list(text).optional(),
   callers: filledList(z.enum(['user', 'service'])).optional(),
+  audience: filledList(text).optional(),
   acr: filledList(text).optional(),
   maxAge: duration.optional(),
   authenticators: filledList(text).optional(),
@@ -18,8 +19,11 @@ export const ruleShape = {
 
 /** A public rule checks nothing, so it must not seem to. */
 export function isCoherent(rule: AccessRule): boolean {
-  const { scopes, roles, permissions, callers, acr, maxAge } = rule;
-  return !rule.public || (scopes ?? roles ?? permissions ?? callers ?? acr ?? maxAge) === undefined;
+  const { scopes, roles, permissions, callers, audience, acr, maxAge } = rule;
+  return (
+    !rule.public ||
+    (scopes ?? roles ?? permissions ?? callers ?? audience ?? acr ?? maxAge) === undefined
+  );
 }
 
 export const ruleOptions = section(ruleShape)

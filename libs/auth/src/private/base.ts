@@ -6,6 +6,7 @@ export {
   basePathOf,
   decodeFully,
   hasDotSegment,
+  isInDomain,
   isUnder,
   pathOf,
   withoutBase,

@@ -8,3 +8,4 @@ export {
 export { isCoherent, ruleShape } from '../inbound/rule.options.js';
 export { credentialProblems } from '../outbound/credentials/references.js';
 export { credentialChoice, expandChoice } from '../outbound/credentials/registry.js';
+export { cookieDomain } from '../session/session.options.js';

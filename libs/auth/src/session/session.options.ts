@@ -1,7 +1,15 @@
+import { domainToASCII } from 'node:url';
 import { z } from 'zod';
 import { delay, duration, headerName, list, section, text } from '../base/options/values.js';
 
 const lifetime = duration.refine((ms) => ms > 0, 'must be more than nothing');
+
+export const cookieDomain = text
+  .transform((value) => (/[/\\?#:]/.test(value) ? '' : domainToASCII(value.replace(/^\./, ''))))
+  .refine(
+    (value) => /^([\w-]+\.)+[a-z][\w-]*$/.test(value),
+    'must be a domain such as example.com, with no scheme, port or wildcard',
+  );
 
 export const sessionOptions = section({
   client: text.optional(),
@@ -11,6 +19,7 @@ export const sessionOptions = section({
   resource: text.optional(),
   params: z.record(z.string(), text).default({}),
   cookieName: headerName.default('baton_session'),
+  cookieDomain: cookieDomain.optional(),
   idleTimeout: lifetime.prefault('30m'),
   absoluteTimeout: lifetime.prefault('12h'),
   loginTimeout: delay.prefault('10m'),

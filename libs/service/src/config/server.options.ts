@@ -29,6 +29,7 @@ export const serverOptions = section({
   metricsPort: integer(0, 65_535).optional(),
   checkPort: integer(0, 65_535).optional(),
   checkHost: host.default('127.0.0.1'),
+  checkFrom: z.enum(['forwarded', 'original-url', 'request']).default('forwarded'),
   tls: section({
     ...tlsShape,
     cert: tlsShape.cert.unwrap(),

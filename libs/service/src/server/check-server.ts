@@ -11,6 +11,13 @@ import { PlainRequest, type ServedRequest } from './plain-request.js';
 import type { HandlerParts } from './shortcut.js';
 import { trustIn, type Trust } from './trusted-proxies.js';
 
+/** For a proxy that passes on only the first line of challenges, as nginx does before 1.23. */
+class JoiningReply extends PlainReply {
+  override header(name: string, value: string | string[]): void {
+    super.header(name, name === 'www-authenticate' ? [value].flat().join(', ') : value);
+  }
+}
+
 /**
  * A server of its own for forward authentication, because its answers hold credentials. Any method
  * and path will do, and no body is waited for.
@@ -26,13 +33,13 @@ export function createCheckServer(
     let request: ServedRequest = new PlainRequest(raw, trusts);
     let refusal: unknown;
     try {
-      request = describedRequest(request, runtime);
+      request = describedRequest(request, settings.checkFrom, runtime);
       refusal = limit?.(request, response);
     } catch (error) {
       refusal = error;
     }
     observe(request, response);
-    const reply = new PlainReply(response);
+    const reply = new (raw.headers['baton-join-challenges'] ? JoiningReply : PlainReply)(response);
     reply.header('x-request-id', callOf(request).zone.trace.requestId);
     if (refusal) runtime.errors.answer(refusalFor(refusal), request, reply);
     else handler.handle(request, reply);

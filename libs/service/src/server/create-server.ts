@@ -20,6 +20,7 @@ const MAX_HEADER_BYTES = 32 * 1024;
 /** Longer than the minute for which load balancers commonly keep an idle connection. */
 const KEEP_ALIVE = 72_000;
 const MAX_JSON_BYTES = 1024 * 1024;
+const EXPOSED_HEADERS = ['www-authenticate', 'retry-after', 'x-request-id', 'mcp-session-id'];
 
 /** The router refuses escapes that are not UTF-8, which a proxied path may hold, as Latin-1 does. */
 function routable(url: string): string {
@@ -117,11 +118,24 @@ export async function allowOrigins(
   server: FastifyInstance,
   settings: NonNullable<ServerSettings['cors']>,
 ): Promise<void> {
-  await server.register(cors, {
+  const options = {
     origin: settings.origins.includes('*') ? '*' : settings.origins.map(originExpression),
     methods: ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'],
     credentials: settings.credentials,
-    exposedHeaders: ['www-authenticate', 'retry-after', 'x-request-id', ...settings.exposedHeaders],
+    exposedHeaders: [...EXPOSED_HEADERS, ...settings.exposedHeaders],
     maxAge: Math.round(settings.maxAge / 1000),
+  };
+  await server.register(cors, {
+    // Any other OPTIONS is a request like the rest (Fetch §3.3.2).
+    delegator: ({ headers }: FastifyRequest) =>
+      Promise.resolve({
+        ...options,
+        preflight: Boolean(headers.origin && headers['access-control-request-method']),
+      }),
   });
+}
+
+/** The CORS plug-in has a route for every OPTIONS, which is none of the app's. */
+export function isUnrouted({ is404, method, routeOptions }: FastifyRequest): boolean {
+  return is404 || (method === 'OPTIONS' && routeOptions.url === '*');
 }

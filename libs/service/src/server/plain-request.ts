@@ -9,6 +9,8 @@ export interface ServedRequest extends InboundRequest {
   readonly raw: IncomingMessage;
   /** From the connection's address to the client's. Nothing if no proxy is trusted. */
   readonly ips?: readonly string[] | undefined;
+  /** Whether the proxy that asks about it cannot pass a redirect on. */
+  readonly takesNoRedirect?: boolean;
   /** For logs and metrics, where the route is not one of Fastify's. */
   routeName: string | undefined;
 }

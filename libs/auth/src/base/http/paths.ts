@@ -47,6 +47,11 @@ export function isLoopback({ hostname }: URL): boolean {
   return hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname);
 }
 
+/** RFC 6265 §5.1.3. */
+export function isInDomain(hostname: string, domain: string): boolean {
+  return `.${hostname}`.endsWith(`.${domain}`);
+}
+
 /** The path of a URL that others are appended to: empty, or with no final slash. */
 export function basePathOf(url: string | undefined): string {
   return url === undefined ? '' : new URL(url).pathname.replace(/\/$/, '');

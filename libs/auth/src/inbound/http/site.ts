@@ -17,15 +17,38 @@ export function strippedPrefixOf({ forwardedPrefix }: InboundRequest): string {
   throw openError('invalid_request', 'X-Forwarded-Prefix is not a plain path.');
 }
 
+/** Traefik, among others, names a WebSocket's own scheme. */
+export function protocolOf({ protocol }: InboundRequest): string {
+  return protocol === 'wss' ? 'https' : protocol === 'ws' ? 'http' : protocol;
+}
+
 /** `auth.publicUrl` if there is one; else what the request says, through trusted proxies. */
 export function siteFrom(publicUrl: string | undefined): SiteOf {
   const originOf = remembering((address: string) => URL.parse(address)?.origin);
   return (request) => {
     if (publicUrl !== undefined) return publicUrl;
-    const [{ protocol }, host] = [request, hostOf(request)];
+    const [protocol, host] = [protocolOf(request), hostOf(request)];
     const origin = host && /^https?$/.test(protocol) && originOf(`${protocol}://${host}`);
     if (!origin) throw new AuthError('invalid_request', 'the request names no valid host');
     return origin + strippedPrefixOf(request);
+  };
+}
+
+/**
+ * The site as the client called it. `publicUrl` has one host, and a service may have more.
+ * @param isOwnHost a client chooses its `Host`, so only these count
+ */
+export function calledSiteFrom(
+  publicUrl: string | undefined,
+  isOwnHost: (name: string) => boolean,
+): SiteOf {
+  if (publicUrl === undefined) return siteFrom(undefined);
+  const { protocol, hostname } = new URL(publicUrl);
+  return (request) => {
+    const called = URL.parse(`${protocol}//${hostOf(request) ?? ''}`);
+    return called && called.hostname !== hostname && isOwnHost(called.hostname)
+      ? called.origin + basePathOf(publicUrl)
+      : publicUrl;
   };
 }
 

@@ -19,6 +19,7 @@ function guardDrivers(application: Application): () => void {
   const reports = [(): void => sockets.report()];
   const hasMissedOne = hookDrivers<Options>(modules, (options, start, driver) => {
     refuseOpenFields(application, options);
+    runtime.routeScopes.hasUnlisted = true;
     fitYoga(driver, options);
     reports.push(watchGateway(options, runtime));
     return sockets.start(options, start);

@@ -59,6 +59,7 @@ export function guardingMiddleware(
       `A middleware asks for the authenticator ${quote(unknown)}, which is not configured`,
     );
   inUse.add(runtime);
+  runtime.routeScopes.hasUnlisted = true;
 
   return (given, givenResponse, next) => {
     const request = given as InboundRequest;

@@ -15,6 +15,8 @@ export interface FailurePage {
   send(error: AuthError, request: InboundRequest, response: InboundResponse): Promise<void>;
 }
 
+type Finder = (path: string, request: InboundRequest) => Endpoint | undefined;
+
 interface Route {
   readonly method: string;
   readonly endpoint: Endpoint;
@@ -27,7 +29,7 @@ interface Route {
  */
 export class Endpoints {
   readonly #byPath = new Map<string, Route>();
-  readonly #finders: ((path: string) => Endpoint | undefined)[] = [];
+  readonly #finders: Finder[] = [];
 
   /** @param base the path of `publicUrl`, which a proxy in front may leave on a request */
   constructor(
@@ -40,7 +42,7 @@ export class Endpoints {
   }
 
   /** For GET routes whose paths cannot be listed. `find` is asked for every request. */
-  addFinder(find: (path: string) => Endpoint | undefined): void {
+  addFinder(find: Finder): void {
     this.#finders.push(find);
   }
 
@@ -72,12 +74,12 @@ export class Endpoints {
     }
   }
 
-  #routeOf({ originalUrl }: InboundRequest): Route | undefined {
-    const path = pathOf(originalUrl);
+  #routeOf(request: InboundRequest): Route | undefined {
+    const path = pathOf(request.originalUrl);
     const route = this.#byPath.get(path) ?? this.#byPath.get(withoutBase(path, this.base));
     if (route) return route;
     for (const find of this.#finders) {
-      const endpoint = find(path);
+      const endpoint = find(path, request);
       if (endpoint) return { method: 'GET', endpoint };
     }
     return undefined;

@@ -3,11 +3,15 @@ export interface ScopedRoutes {
   /** Every scope that any of them needs. */
   readonly scopes: readonly string[];
   /** Those needed at a path, by any method. Nothing if the path has no route here. */
-  scopesAt(path: string): readonly string[] | undefined;
+  scopesAt(path: string, host: string | undefined): readonly string[] | undefined;
+  /** Whether any of them is for this host name alone. */
+  hasHost?(name: string): boolean;
 }
 
 /** The scopes that a service's routes need, for its metadata. */
 export class RouteScopes {
+  /** Whether it also guards paths that it cannot list, such as a middleware's. */
+  hasUnlisted = false;
   readonly #sources: ScopedRoutes[] = [];
 
   /** At a path that several have a route for, the last one added counts. */
@@ -19,7 +23,12 @@ export class RouteScopes {
     return this.#sources.flatMap(({ scopes }) => scopes);
   }
 
-  at(path: string): readonly string[] | undefined {
-    return this.#sources.map((routes) => routes.scopesAt(path)).find(Boolean);
+  at(path: string, host: string | undefined): readonly string[] | undefined {
+    const found = this.#sources.map((routes) => routes.scopesAt(path, host)).find(Boolean);
+    return found ?? (this.hasUnlisted ? [] : undefined);
+  }
+
+  hasHost(name: string): boolean {
+    return this.#sources.some((routes) => routes.hasHost?.(name));
   }
 }

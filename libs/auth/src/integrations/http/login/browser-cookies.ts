@@ -14,9 +14,14 @@ export class BrowserCookies {
   readonly #prefix: string;
   readonly #sent: Readonly<Record<string, string | undefined>>;
 
-  constructor(request: InboundRequest, site: string) {
+  /** @param domain for a cookie that the hosts under it share */
+  constructor(
+    request: InboundRequest,
+    site: string,
+    private readonly domain?: string,
+  ) {
     this.#secure = needsSecure(site);
-    this.#prefix = this.#secure ? '__Host-' : '';
+    this.#prefix = this.#secure ? (domain ? '__Secure-' : '__Host-') : '';
     this.#sent = parseCookie(request.headers.cookie ?? '');
   }
 
@@ -38,6 +43,7 @@ export class BrowserCookies {
       name: this.#prefix + name,
       value,
       maxAge,
+      domain: this.domain,
       path: '/',
       httpOnly: true,
       sameSite: 'lax',

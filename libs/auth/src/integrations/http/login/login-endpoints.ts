@@ -51,12 +51,12 @@ export class LoginEndpoints {
   /** The id of the session that a request's cookie names. */
   sessionIn(request: InboundRequest): string | undefined {
     if (request.headers.cookie === undefined) return undefined;
-    const cookie = this.#cookiesOf(request).get(this.settings.cookieName);
+    const cookie = this.#sessionCookies(request).get(this.settings.cookieName);
     return cookie ? idOf(cookie) : undefined;
   }
 
   readonly login: Endpoint = (request, response) =>
-    this.#begin(request, response, readLoginRequest(queryOf(request), this.siteOf(request)), false);
+    this.#begin(request, response, this.#wishesOf(request), false);
 
   readonly callback: Endpoint = async (request, response) => {
     const [query, cookies] = [queryOf(request), this.#cookiesOf(request)];
@@ -75,7 +75,9 @@ export class LoginEndpoints {
       const cookie = await this.lifecycle.open(await this.flow.finish(query, pending), sibling);
       if (cookie && session) await this.lifecycle.forget(session);
       const { cookieName, absoluteTimeout } = this.settings;
-      const set = cookie ? [cookies.set(cookieName, cookie, absoluteTimeout)] : [];
+      const set = cookie
+        ? [this.#sessionCookies(request).set(cookieName, cookie, absoluteTimeout)]
+        : [];
       redirect(response, asked.returnTo, [...set, ...cleared]);
     } catch (error) {
       const stale = !pending || (error instanceof LoginFailed && error.remedy === 'restart');
@@ -108,7 +110,7 @@ export class LoginEndpoints {
       if (!id) return otherwise(request, response);
       refuseCrossSiteWrite(request, trustedOrigins);
       const idToken = await this.lifecycle.end(id);
-      response.header('set-cookie', this.#cookiesOf(request).clear(this.settings.cookieName));
+      response.header('set-cookie', this.#sessionCookies(request).clear(this.settings.cookieName));
       response.header('cache-control', 'no-store');
       return sendJson(response, 200, {
         logoutUrl: await this.logoutUrl(`${this.siteOf(request)}/`, idToken),
@@ -118,6 +120,15 @@ export class LoginEndpoints {
 
   #cookiesOf(request: InboundRequest): BrowserCookies {
     return new BrowserCookies(request, this.siteOf(request));
+  }
+
+  /** Those of logins under way stay with the one host, so that no sibling can plant one. */
+  #sessionCookies(request: InboundRequest): BrowserCookies {
+    return new BrowserCookies(request, this.siteOf(request), this.settings.cookieDomain);
+  }
+
+  #wishesOf(request: InboundRequest): LoginRequest {
+    return readLoginRequest(queryOf(request), this.siteOf(request), this.settings.cookieDomain);
   }
 
   async #begin(
@@ -140,7 +151,7 @@ export class LoginEndpoints {
   async #askedFor(request: InboundRequest): Promise<LoginRequest | undefined> {
     const query = queryOf(request);
     const state = query.get('state');
-    if (state === null) return readLoginRequest(query, this.siteOf(request));
+    if (state === null) return this.#wishesOf(request);
     return (await this.logins.find(state, this.#cookiesOf(request))).begun;
   }
 }

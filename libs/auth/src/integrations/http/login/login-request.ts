@@ -1,3 +1,4 @@
+import { isInDomain } from '../../../base/http/paths.js';
 import { openError } from '../../../errors/auth.error.js';
 
 /** What a link to the login asks for. */
@@ -16,10 +17,19 @@ const WISHES = {
 };
 export const MAX_RETURN_LENGTH = 1500;
 
+function isOurs(url: URL, site: URL, domain: string | undefined): boolean {
+  if (url.href.startsWith(`${site.origin}/`)) return true;
+  return (
+    domain !== undefined &&
+    url.href.startsWith(`${site.protocol}//${url.host}/`) &&
+    isInDomain(url.hostname, domain)
+  );
+}
+
 /** Judged as a browser would resolve it, and sent back whole, so no spelling leads elsewhere. */
-function returnAddress(asked: string | null, site: string): string {
+function returnAddress(asked: string | null, site: string, domain: string | undefined): string {
   const url = URL.parse(asked ?? '', `${site}/`);
-  if (url?.href.startsWith(`${new URL(site).origin}/`) && url.href.length <= MAX_RETURN_LENGTH)
+  if (url && isOurs(url, new URL(site), domain) && url.href.length <= MAX_RETURN_LENGTH)
     return url.href;
   throw openError(
     'invalid_request',
@@ -27,8 +37,13 @@ function returnAddress(asked: string | null, site: string): string {
   );
 }
 
-export function readLoginRequest(query: URLSearchParams, site: string): LoginRequest {
-  const returnTo = returnAddress(query.get('returnTo'), site);
+/** @param domain of the session's cookie, whose hosts may be returned to */
+export function readLoginRequest(
+  query: URLSearchParams,
+  site: string,
+  domain: string | undefined,
+): LoginRequest {
+  const returnTo = returnAddress(query.get('returnTo'), site, domain);
   const wishes: Record<string, string> = {};
   for (const [name, form] of Object.entries(WISHES)) {
     const value = query.get(name);
