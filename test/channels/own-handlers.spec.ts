@@ -135,6 +135,26 @@ it.each([
   expect(await ask('failed')).toMatchObject({ status: 404, code: 'target_error' });
 });
 
+it.each([
+  ['a promise of an error', async () => throwError(() => 'mine'), { failed: 'mine' }],
+  ['a promise of a value', async () => 'mine', { reply: 'mine' }],
+  ['a value', () => ['mine'], { reply: ['mine'] }],
+])('answers as without Baton where a filter returns %s', async (_, answer, expected) => {
+  @Controller()
+  @UseFilters({ catch: answer })
+  class Orders {
+    @MessagePattern('order') order() {
+      throw new Error('failed');
+    }
+  }
+  const { relay } = await start([Orders]);
+  const outcome = await asAlice(() => firstValueFrom(relay.send('order', 1))).then(
+    (reply) => ({ reply }),
+    (failed) => ({ failed }),
+  );
+  expect(outcome).toEqual(expected);
+});
+
 it.each([[[]], [[RpcException]]])(
   "hands a failed call to the handler's own filter %#",
   async (types) => {

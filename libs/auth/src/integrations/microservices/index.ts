@@ -5,6 +5,7 @@ import { loadIfUsed } from '../../nest/optional-package.js';
 import { hasOwnEnhancers } from '../../nest/own-enhancers.js';
 import { probeMethod } from '../../nest/probe.js';
 import { loaded } from './errors.js';
+import { keepFilterResults } from './filter-results.js';
 import { grpcChannel } from './grpc/channel.js';
 import { grpcMetadataIn } from './grpc/grpc-call.js';
 import { wrapGrpc, type GrpcClient } from './grpc/wrap-grpc.js';
@@ -36,6 +37,7 @@ async function guardHandlers(application: Application): Promise<void> {
     throw unsupported(SUPPORTS, PACKAGE, 'it marks its handlers in another way');
   loaded.RpcException = nest.RpcException;
   hookServers(nest);
+  await keepFilterResults();
 }
 
 export const microservices: Integration = {
