@@ -270,6 +270,7 @@ describe('starting and stopping the demo', () => {
   it.each([
     [['--help'], 0, 'baton gateway --config FILE'],
     [['demo', '--help'], 0, 'IDP_PORT'],
+    [['demo', '--configs', 'docs'], 1, 'has none of idp.yaml'],
     [['gateway'], 1, 'Name the config file'],
     [['gateway', '--cofig', 'x'], 1, "Unknown option '--cofig'"],
     [['dance'], 1, 'There is no command "dance"'],

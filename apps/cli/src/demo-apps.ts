@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { option, parseOptions } from '@baton/auth/private/base';
-import { projectFile, readConfig } from '@baton/service';
+import { projectFile, readConfig, StartError } from '@baton/service';
 import { z } from 'zod';
 
 export interface DemoApp {
@@ -7,6 +9,8 @@ export interface DemoApp {
   readonly portVariable: string;
   readonly port: number;
   readonly url: string;
+  /** In place of the app's own config file. */
+  readonly config?: string;
 }
 
 const port = option.integer(1, 65_535);
@@ -24,6 +28,15 @@ export function demoApps(): DemoApp[] {
     const chosen = portIn(portVariable) ?? fallback;
     return { name, portVariable, port: chosen, url: `http://127.0.0.1:${chosen}` };
   });
+}
+
+/** The apps that have a `NAME.yaml` in this folder, each with that config. */
+export function demoAppsIn(folder: string): DemoApp[] {
+  const all = demoApps().map((app) => ({ ...app, config: resolve(folder, `${app.name}.yaml`) }));
+  const apps = all.filter(({ config }) => existsSync(config));
+  if (apps.length > 0) return apps;
+  const names = all.map(({ name }) => `${name}.yaml`).join(', ');
+  throw new StartError(`${resolve(folder)} has none of ${names}.`);
 }
 
 export function demoUrl(name: string): string {

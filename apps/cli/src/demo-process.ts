@@ -25,7 +25,8 @@ export class DemoProcess {
       ...shared,
       [app.portVariable]: String(app.port),
     };
-    this.#child = fork(projectFile(`dist/apps/${app.name}/src/main.js`), [], { env });
+    const args = app.config ? ['--config', app.config] : [];
+    this.#child = fork(projectFile(`dist/apps/${app.name}/src/main.js`), args, { env });
     this.exited = once(this.#child, 'exit');
   }
 

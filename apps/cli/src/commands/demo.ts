@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { StartError, stopSignal } from '@baton/service';
 import type { Command } from '../command.js';
-import { demoApps, demoUrl, type DemoApp } from '../demo-apps.js';
+import { demoApps, demoAppsIn, demoUrl, type DemoApp } from '../demo-apps.js';
 import { checkPorts, MESSAGE_PORT_VARIABLE } from '../demo-ports.js';
 import { DemoProcess } from '../demo-process.js';
 
@@ -10,8 +10,6 @@ import { DemoProcess } from '../demo-process.js';
 const SIGNAL_DELAY = 250;
 
 function welcome(apps: readonly DemoApp[], messagePort: number): string {
-  const call = (rest: string): string =>
-    `  curl -H "Authorization: Bearer $TOKEN" ${demoUrl('gateway')}/api/${rest}`;
   return [
     '',
     'Baton is ready. This demo is for development only: its passwords and secrets are public.',
@@ -21,6 +19,15 @@ function welcome(apps: readonly DemoApp[], messagePort: number): string {
     '',
     'Ctrl-C stops everything. Start with LOG_LEVEL=info to see each request, and why one is refused.',
     '',
+    ...(apps.some(({ config }) => config) ? [] : firstSteps()),
+  ].join('\n');
+}
+
+/** These hold only for the demo's own configs. */
+function firstSteps(): string[] {
+  const call = (rest: string): string =>
+    `  curl -H "Authorization: Bearer $TOKEN" ${demoUrl('gateway')}/api/${rest}`;
+  return [
     `Open ${demoUrl('gateway')} and log in as alice or bob; each password is the name.`,
     'Or get a token in another terminal:',
     '',
@@ -31,12 +38,12 @@ function welcome(apps: readonly DemoApp[], messagePort: number): string {
     ...['relay', 'service', 'exchange', 'assertion', 'message'].map((way) => call(`whoami/${way}`)),
     call(`orders -H 'Content-Type: application/json' -d '{"item":"book","quantity":2}'`),
     '',
-  ].join('\n');
+  ];
 }
 
 async function run(args: string[]): Promise<void> {
-  parseArgs({ args });
-  const apps = demoApps();
+  const { configs } = parseArgs({ args, options: { configs: { type: 'string' } } }).values;
+  const apps = configs === undefined ? demoApps() : demoAppsIn(configs);
   const messagePort = await checkPorts(apps);
   const running: DemoProcess[] = [];
   const interrupted = stopSignal().then(() => 'interrupted' as const);
@@ -63,6 +70,8 @@ export const demo: Command = {
   usage: 'demo',
   summary: 'Runs the identity provider, the downstream service and the gateway.',
   details: [
+    '  --configs FOLDER  runs only the apps that have a NAME.yaml there, such as examples/keycloak',
+    '',
     'They listen on 127.0.0.1. The environment can set:',
     '  IDP_PORT, DOWNSTREAM_PORT, GATEWAY_PORT  9000, 3001 and 3000 by default',
     '  DOWNSTREAM_MESSAGE_PORT                  for messages over TCP; a free one by default',
