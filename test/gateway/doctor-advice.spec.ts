@@ -38,6 +38,13 @@ async function follow(before, expected, after, token?) {
 const own = (options = {}) => ({ issuers: { ...issuer.options, ...options } });
 
 describe("doctor's advice can be followed", () => {
+  it("for Keycloak's key set without its profile", async () => {
+    const keys = await (await fetch(`${issuer.url}/jwks`)).json();
+    const jwksUrl = `${issuer.url}/realms/shop/protocol/openid-connect/certs`;
+    issuer.intercept((_request, response) => json(response, 200, keys));
+    await follow(own({ jwksUrl }), /profile: keycloak/, own({ jwksUrl, profile: 'keycloak' }));
+  });
+
   it('for a signer that vouches for an issuer outside its speaksFor', () =>
     follow(
       own({ speaksFor: 'shop' }),

@@ -1,5 +1,6 @@
 import type { IssuerSettings } from '@baton/auth/private/doctor';
 import { algorithmAdvice } from './algorithm-advice.js';
+import { keycloakAdvice } from './keycloak-advice.js';
 
 interface Failure {
   readonly check: string;
@@ -69,10 +70,6 @@ const ADVICE: readonly (readonly [RegExp, Advice])[] = [
   [
     /^the audience is .*as audience is false/,
     "If that audience is this service, set the issuer's audience to it in place of false.",
-  ],
-  [
-    /^the audience is (\[?"account"\]?),/,
-    "Keycloak's default. Add an audience mapper for this service to the client that gets the token.",
   ],
   [
     /^the audience is /,
@@ -180,6 +177,9 @@ const ADVICE: readonly (readonly [RegExp, Advice])[] = [
 ];
 
 export function adviceFor(failure: Failure): string | undefined {
-  const mend = ADVICE.find(([pattern]) => pattern.test(failure.detail))?.[1];
+  const { detail, issuer } = failure;
+  const mend =
+    keycloakAdvice(detail, issuer?.profile) ??
+    ADVICE.find(([pattern]) => pattern.test(detail))?.[1];
   return typeof mend === 'function' ? mend(failure) : mend;
 }

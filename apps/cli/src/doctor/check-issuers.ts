@@ -3,6 +3,7 @@ import type { AuthRuntime } from '@baton/auth/private/server';
 import { examine, type Finding, type Outcome } from './finding.js';
 
 const TENANTS_TRIED = 5;
+const KEYCLOAK_ENDPOINT = /\/realms\/[^/]+\/protocol\/openid-connect\//;
 
 async function keysOf(issuer: TrustedIssuer): Promise<string> {
   const { keySet } = issuer;
@@ -22,7 +23,23 @@ async function skewAt(url: string, tolerance: number, { issuers }: AuthRuntime):
   return Math.abs(skew) > 1 ? said : 'in step';
 }
 
+/** Without its profile, Keycloak's tokens pass, and nothing shows that they are misread. */
+async function checkProfile({ settings, keySet, discovery }: TrustedIssuer): Promise<Finding[]> {
+  const { profile, claims, issuer, jwksUrl, introspection } = settings;
+  if (profile !== 'standard' || claims.service) return [];
+  const given = jwksUrl ?? introspection?.url;
+  const url =
+    given ?? (keySet || introspection ? await discovery.endpoint('jwks_uri').catch(() => '') : '');
+  if (!KEYCLOAK_ENDPOINT.test(url)) return [];
+  const problem = 'it looks like Keycloak, whose services count as users with the standard profile';
+  return [await examine(`profile of ${issuer}`, () => Promise.reject(new Error(problem)))];
+}
+
 export async function checkIssuer(issuer: TrustedIssuer, runtime: AuthRuntime): Promise<Finding[]> {
+  return [...(await checkEndpoints(issuer, runtime)), ...(await checkProfile(issuer))];
+}
+
+async function checkEndpoints(issuer: TrustedIssuer, runtime: AuthRuntime): Promise<Finding[]> {
   const { settings, keySet } = issuer;
   const findings = settings.introspection
     ? [await examine(`introspection at ${settings.issuer}`, () => introspects(runtime))]
