@@ -129,6 +129,7 @@ describe('jwt-bearer', () => {
   it.each([
     ['User not found', 'invalid_token'],
     ['User is not enabled', 'invalid_token'],
+    ['Account is not fully set up', 'invalid_token'],
     ['Invalid signature', 'credential_rejected'],
   ])('turns the refusal "%s" into %s', async (error_description, code) => {
     const { issuer, runJob } = await start();

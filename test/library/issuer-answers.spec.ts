@@ -119,6 +119,7 @@ describe('a refusal', () => {
       WRONG_CLIENT,
     ],
     [403, 'access_denied', 'Client is not within the token audience', WRONG_CLIENT],
+    [400, 'invalid_request', 'Requested audience not available: orders', WRONG_CLIENT],
     [
       400,
       'invalid_grant',

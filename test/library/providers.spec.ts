@@ -50,6 +50,9 @@ describe.each(
       [{ typ: 'Bearer', sub: 'u2', azp: 'batch', clientId: 'batch' }, { kind: 'service' }],
       [{ typ: 'ID', sub: 'u1', azp: 'shop-api' }, REFUSED],
       [{ typ: 'Bearer', sub: 'u1', aud: 'account' }, REFUSED],
+      // A lightweight token has no audience, and a user's has no subject either.
+      [{ typ: 'Bearer', jti: 'trltcc:1', sub: 'u2', azp: 'batch', aud: undefined }, REFUSED],
+      [{ typ: 'Bearer', jti: 'onltac:1', sid: 's', azp: 'web' }, REFUSED],
     ],
     'Entra ID': [
       [

@@ -12,7 +12,7 @@ const USER_CODES = /^(invalid_grant|invalid_token|(login|consent)_required)$/;
 const NOT_THIS_CLIENTS = /\bAADSTS500131\b/;
 /** Auth0 says `unauthorized` of a blocked user, and Keycloak `invalid_scope` of a withdrawn consent. */
 const USER_WORDS =
-  /\buser (account )?(is |was )?(blocked|disabled|locked|not assigned|not enabled|not found)|no longer has requested consent/i;
+  /\buser (account )?(is |was )?(blocked|disabled|locked|not assigned|not enabled|not found)|no longer has requested consent|account is not fully set up/i;
 /** Keycloak says "Invalid token", Okta "'subject_token' is invalid". */
 const DEAD_SUBJECT =
   /^invalid token\b(?![_ ]type)|\b(invalid|expired|revoked) subject[_ ]token\b(?![_ ]type)|\bsubject[_ ]token'? (is |has |was )?(invalid|expired|revoked|not active|validation fail)/i;
