@@ -10,8 +10,8 @@ import { ADMIN, HOME, JAVA_OPTS } from './fetch.js';
 /** For the hook that calls `startKeycloak`. */
 export const START_TIMEOUT = 300_000;
 
-const REALM = readFileSync(join(ROOT, 'examples/keycloak/realm.json'), 'utf8');
-const DEMO_GATEWAY = 'http://127.0.0.1:3000';
+export const REALM = readFileSync(join(ROOT, 'examples/keycloak/realm.json'), 'utf8');
+export const DEMO_GATEWAY = 'http://127.0.0.1:3000';
 
 /** The token endpoint's answer, with its `status`. */
 async function askToken(issuer, form, headers?) {
@@ -55,15 +55,19 @@ export async function enterPassword(page, user, password = user) {
   await page.locator('#kc-login').click();
 }
 
-/** Logs in at a Baton app through Keycloak's form, and returns the options of a request in that session. */
-export async function logIn(app, user = 'alice', browser = simpleBrowser()) {
-  const form = await browser.visit(`${app}/auth/login`);
+/** Sends Keycloak's form as a `simpleBrowser` got it. */
+export function submit(browser, form, user) {
   const action = /<form [^>]*action="([^"]+)"/.exec(form.text)?.[1].replaceAll('&amp;', '&');
   if (!action) throw new Error(`${form.url} gave ${form.status}, and no form:\n${form.text}`);
-  const back = await browser.step(action, {
+  return browser.step(action, {
     body: new URLSearchParams({ username: user, password: user }).toString(),
     headers: { 'content-type': 'application/x-www-form-urlencoded' },
   });
+}
+
+/** Logs in at a Baton app through Keycloak's form, and returns the options of a request in that session. */
+export async function logIn(app, user = 'alice', browser = simpleBrowser()) {
+  const back = await submit(browser, await browser.visit(`${app}/auth/login`), user);
   const finished = await browser.step(back.next);
   if (finished.status !== 302) throw new Error(`The login gave ${finished.text}`);
   return { headers: { cookie: browser.cookie() } };
@@ -107,8 +111,8 @@ async function importRealm(url, admin, name, { gateway = DEMO_GATEWAY, edit } = 
   };
 }
 
-/** Keycloak on loopback with the realm `baton`, until the test or the file ends. */
-export async function startKeycloak(options?) {
+/** Keycloak on loopback with one realm, until the test or the file ends. */
+export async function startKeycloak({ name = 'baton', ...options } = {}) {
   if (!existsSync(join(HOME, '.complete')))
     throw new Error('Keycloak is not fetched. Run: node test/interop/fetch.js keycloak');
   const home = scratchFolder();
@@ -124,12 +128,14 @@ export async function startKeycloak(options?) {
     [
       ...['start', '--optimized', '--cache=local', `--hostname=${url}`],
       ...['--http-enabled=true', '--http-host=127.0.0.1', `--http-port=${port}`],
+      // Keycloak would lose a back-channel logout on a connection to the last test's app.
+      '--spi-connections-http-client--default--reuse-connections=false',
     ],
     { cwd: home, env: { ...UNBUNDLED, JAVA_OPTS: `${JAVA_OPTS} -Djava.io.tmpdir=${home}` } },
   );
   await program.until(() => program.output.includes('Listening on'), START_TIMEOUT);
 
   const admin = adminApi(url);
-  const addRealm = (name, more?) => importRealm(url, admin, name, more);
-  return { url, program, addRealm, ...(await addRealm('baton', options)) };
+  const addRealm = (another, more?) => importRealm(url, admin, another, more);
+  return { url, program, addRealm, ...(await addRealm(name, options)) };
 }
