@@ -13,19 +13,23 @@ function project(name, folder, parts = []) {
       .map((entry) => join(entry.parentPath, entry.name)),
   );
   const cache = cacheFolder(name, [join(ROOT, folder, 'pom.xml'), ...files.sort()]);
-  const target = join(cache, folder, 'target');
+  const cwd = join(cache, folder);
+  const target = join(cwd, 'target');
   return {
+    cwd,
     classPath: [join(target, 'classes'), join(target, 'dependency/*')].join(':'),
     build: () =>
       fillOnce(cache, () => {
         for (const path of [`${folder}/pom.xml`, ...sources])
           cpSync(join(ROOT, path), join(cache, path), { recursive: true });
-        maven(['compile', 'dependency:copy-dependencies'], { cwd: join(cache, folder) });
+        maven(['compile', 'dependency:copy-dependencies'], { cwd });
       }),
   };
 }
 
-export const BILLING = project('spring-billing', 'examples/spring');
+export const BILLING = project('spring-billing', 'examples/spring', [
+  'examples/seal-verifiers/java/src/main',
+]);
 export const ISSUER = project('spring-issuer', 'test/interop/spring/authorization-server');
 
 export default function fetchSpring() {

@@ -3,6 +3,12 @@ server:
   port: ${PORT:8081}
 
 spring:
+  kafka:
+    consumer:
+      group-id: billing
+      auto-offset-reset: earliest
+      # A seal covers the very bytes.
+      value-deserializer: org.apache.kafka.common.serialization.ByteArrayDeserializer
   security:
     oauth2:
       resourceserver:

@@ -22,11 +22,10 @@ class Whoami {
   @GetMapping("/whoami")
   Answer whoami(JwtAuthenticationToken authentication) {
     Jwt jwt = authentication.getToken();
-    // An assertion's `iss` is the service that signed it, and not the user's issuer.
-    boolean isAssertion = sender.equals(jwt.getClaimAsString("iss"));
+    User user = User.of(jwt, sender);
     return new Answer(
-        jwt.getClaimAsString(isAssertion ? "caller_iss" : "iss"),
-        jwt.getSubject(),
+        user.issuer(),
+        user.subject(),
         jwt.getClaim("act"),
         authentication.getAuthorities().stream().map(GrantedAuthority::getAuthority).toList());
   }
