@@ -1,6 +1,8 @@
 // Lints the Spring example and the test's issuer. javac's own lint is part of the build.
-import { maven } from '../tools.js';
+import { run } from '../tools.js';
 import fetchSpring, { BILLING, ISSUER } from './fetch.js';
 
 fetchSpring();
-for (const { cwd } of [BILLING, ISSUER]) maven(['checkstyle:check'], { cwd });
+// Not quietly, or Maven would count the violations and name none.
+for (const { cwd } of [BILLING, ISSUER])
+  run('mvn', ['--batch-mode', '--no-transfer-progress', 'checkstyle:check'], { cwd });

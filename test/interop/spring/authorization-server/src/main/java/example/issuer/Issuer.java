@@ -16,6 +16,7 @@ import org.springframework.security.provisioning.InMemoryUserDetailsManager;
 /** Spring Authorization Server as Boot sets it up, with the one claim that the manual asks for. */
 @SpringBootApplication
 public class Issuer {
+  /** Starts the server. */
   public static void main(String[] args) {
     SpringApplication.run(Issuer.class, args);
   }
