@@ -1,6 +1,6 @@
 import { createHash, createHmac } from 'node:crypto';
 import { join } from 'node:path';
-import { Receiver, Targets } from '@baton/auth';
+import { Receiver, Revocations, Targets } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
 import fc from 'fast-check';
 import { scratchFolder } from '../support/clean-up.js';
@@ -162,6 +162,16 @@ describe('a seal', () => {
   ])('that another signer got wrong is refused with the reason (%#)', async (header, body, why) => {
     await expect(open(bearer(signed(header, { ...body, exp: 2e9 })), {})).rejects.toThrow();
     expect(app.lastReason()).toMatch(why);
+  });
+
+  it('with no marks ends when its subject is revoked', async () => {
+    const seal = bearer(
+      signed('{"alg":"HS256","typ":"baton-seal+jwt"}', { ...claims(), sub: 'eve' }),
+    );
+    expect(await open(seal, {})).toBe('eve');
+    await app.nest.get(Revocations).revokeSubject('eve', 'shop');
+    await expect(open(seal, {})).rejects.toThrow();
+    expect(app.lastReason()).toMatch(/is revoked/);
   });
 
   it('is no access token where the issuer is asked about each token', async () => {
