@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { scratchFolder } from './clean-up.js';
 
 /** A new authority with certificates for a loopback server and two clients. */
-export function makeCertificates() {
+export function makeCertificates(serverName = 'localhost') {
   const cwd = scratchFolder();
   const make = (name, more) => {
     const command = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=${name} -keyout ${name}.key -out ${name}.pem ${more}`;
@@ -16,7 +16,7 @@ export function makeCertificates() {
   const signed = '-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE';
   return {
     ca,
-    server: make('server', `${signed} -addext subjectAltName=IP:127.0.0.1,DNS:localhost`),
+    server: make('server', `${signed} -addext subjectAltName=IP:127.0.0.1,DNS:${serverName}`),
     client: make('client', signed),
     otherClient: make('other', signed),
   };

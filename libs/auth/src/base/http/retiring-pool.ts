@@ -40,7 +40,7 @@ export class RetiringPool extends Dispatcher {
     handler: Dispatcher.DispatchHandler,
   ): boolean {
     // The distance, as the clock may have been set back.
-    if (Math.abs(Date.now() - this.#since) >= this.maxAge) this.#retire();
+    if (Math.abs(Date.now() - this.#since) >= this.maxAge) this.retire();
     return this.#pool.dispatch(request, handler);
   }
 
@@ -52,17 +52,18 @@ export class RetiringPool extends Dispatcher {
     await Promise.all([this.#pool, ...this.#retired].map((pool) => pool.destroy()));
   }
 
-  #open(): Pool {
-    return new Pool(this.origin, { ...this.options, factory: clientFor });
-  }
-
-  #retire(): void {
+  /** Gives no further request to the connections that are open now. */
+  retire(): void {
     const old = this.#pool;
     if (old.closed || old.destroyed) return;
     this.#pool = this.#open();
     this.#since = Date.now();
     this.#retired.add(old);
     old.close(() => this.#retired.delete(old));
+  }
+
+  #open(): Pool {
+    return new Pool(this.origin, { ...this.options, factory: clientFor });
   }
 }
 
