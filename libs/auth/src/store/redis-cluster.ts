@@ -11,6 +11,7 @@ import {
   type Address,
 } from './redis-connection.js';
 import type { Deployment } from './redis-deployment.js';
+import { fillEndpoints } from './redis-endpoints.js';
 import type { StoreFailures } from './store-failures.js';
 import type { StoreSettings } from './store.options.js';
 
@@ -44,6 +45,8 @@ export class ClusterDeployment implements Deployment {
   readonly #timer = setInterval(() => this.#refresh(), REFRESH).unref();
   /** The primary of each slot. */
   #owners: (string | undefined)[] = [];
+  /** The host that last gave the layout, which a redirection with no host means. */
+  #asked = '';
 
   constructor(
     private readonly url: string,
@@ -55,7 +58,7 @@ export class ClusterDeployment implements Deployment {
     this.#cluster = new (loadIoredis().Cluster)(seeds, {
       redisOptions: { ...connectionOptions(settings), ...loginIn(url) },
       // What this returns are the options of the node's connection.
-      natMap: (node) => this.#withTls(addressOf(node)),
+      natMap: (node) => this.#withTls(addressOf(node.startsWith(':') ? this.#asked + node : node)),
       // A name is looked up for each connection, not once.
       dnsLookup: (name, done) => done(null, name),
       clusterRetryStrategy: retryPause,
@@ -67,6 +70,7 @@ export class ClusterDeployment implements Deployment {
       retryDelayOnClusterDown: 0,
     });
     this.#cluster
+      .on('+node', (node: Redis) => fillEndpoints(node, (host) => (this.#asked = host)))
       .on('refresh', () => this.#follow())
       .on('ready', () => this.#changed())
       .on('error', (error: Error) => failures.report('connect', withCause(error)));

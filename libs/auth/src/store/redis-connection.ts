@@ -34,6 +34,8 @@ export function connectionOptions({
     maxRetriesPerRequest: 0,
     autoResendUnfulfilledCommands: false,
     autoResubscribe: false,
+    // The check is an INFO, which managed services often take away.
+    enableReadyCheck: false,
     lazyConnect: false,
     monitor: false,
     stringNumbers: false,

@@ -1,4 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
+import { reasonOf } from '../base/reason.js';
 import {
   addressIn,
   addressOf,
@@ -13,6 +14,9 @@ import type { Deployment } from './redis-deployment.js';
 import { databaseIn, urlUnder } from './redis-url.js';
 import type { StoreFailures } from './store-failures.js';
 import type { StoreSettings } from './store.options.js';
+
+/** Redis has heard the command, and does not offer it. */
+const BANNED = /^(NOPERM|ERR unknown command)/;
 
 /** How to find the primary. With Sentinel, ioredis takes only the login and database from the URL. */
 function discoveryOptions(
@@ -32,6 +36,8 @@ function discoveryOptions(
     sentinelReconnectStrategy: () => 1000,
     // An old primary that still runs takes writes for some seconds, and then loses them.
     failoverDetector: true,
+    // It finds out whether the sentinels have named a replica.
+    enableReadyCheck: true,
     ...(tls && {
       tls,
       sentinelTLS: tls,
@@ -48,7 +54,7 @@ export class PrimaryDeployment implements Deployment {
   readonly #database: number;
   readonly #listeners: (() => void)[] = [];
   readonly #disconnect: () => void;
-  /** Whether this connection is known to be in the URL's database. */
+  /** Whether this connection is known to answer, and to be in the URL's database. */
   #selected = false;
   #retry: NodeJS.Timeout | undefined;
 
@@ -68,7 +74,7 @@ export class PrimaryDeployment implements Deployment {
 
   commands(): Redis {
     if (this.isReady()) return this.#primary;
-    const connected = this.#primary.status === 'ready';
+    const connected = this.#primary.status === 'ready' && this.#database !== 0;
     throw new Error(
       connected ? `the database ${this.#database} is not selected` : 'Redis is not connected',
     );
@@ -99,18 +105,24 @@ export class PrimaryDeployment implements Deployment {
     this.#disconnect();
   }
 
-  /** ioredis selects too, but if Redis refuses it goes on in database 0. */
   #select(): void {
     clearTimeout(this.#retry);
     if (this.#primary.status !== 'ready' || this.#selected) return;
-    if (this.#database === 0) return this.#open();
-    this.#primary
-      .select(this.#database)
+    this.#greet()
       .then(() => this.#open())
       .catch((error: unknown) => {
         this.#retry = setTimeout(() => this.#select(), retryPause(Infinity)).unref();
         this.failures.report('connect', error);
       });
+  }
+
+  async #greet(): Promise<void> {
+    // It fails while Redis loads its data, or waits for a password.
+    await this.#primary.ping().catch((error: unknown) => {
+      if (!BANNED.test(reasonOf(error))) throw error;
+    });
+    // ioredis selects too, but if Redis refuses it goes on in database 0.
+    if (this.#database !== 0) await this.#primary.select(this.#database);
   }
 
   #open(): void {
