@@ -4,13 +4,14 @@ import { ConfigModule, ConfigService } from '@nestjs/config';
 import { APP_FILTER } from '@nestjs/core';
 import type { ServiceConfig } from './config/service-config.js';
 import { HealthController } from './health.controller.js';
+import { Health } from './health.js';
 import { ProblemFilter } from './problem.filter.js';
 import { Reloads } from './reload/reloads.js';
 import { Drain } from './server/drain.js';
 
 @Module({
   controllers: [HealthController],
-  providers: [{ provide: APP_FILTER, useClass: ProblemFilter }],
+  providers: [Health, { provide: APP_FILTER, useClass: ProblemFilter }],
 })
 export class ServiceModule {
   static around(app: Type, config: ServiceConfig, drain: Drain, reloads: Reloads): DynamicModule {

@@ -7,6 +7,7 @@ import type { FastifyInstance } from 'fastify';
 import { pino, type Logger } from 'pino';
 import { readConfig } from './config/read-config.js';
 import { checkConfig, loadServiceConfig, type ServiceConfig } from './config/service-config.js';
+import { Health } from './health.js';
 import { accessLog, observeRequests } from './observe/access-log.js';
 import { createLog, nestLogger } from './observe/log.js';
 import type { OtherRoute } from './openapi.js';
@@ -18,10 +19,12 @@ import { refuseTunnels } from './server/client-errors.js';
 import { allowOrigins, createAdapter, renewCertificates } from './server/create-server.js';
 import { Drain } from './server/drain.js';
 import { listen } from './server/listen.js';
+import { createMetricsServer } from './server/metrics-server.js';
 import { limitRate } from './server/rate-limit.js';
 import { addSecurityHeaders } from './server/security-headers.js';
 import { takeShortcut, type RequestHandler } from './server/shortcut.js';
 import { believePrefix, trustIn } from './server/trusted-proxies.js';
+import { refuseUnfitRequests } from './server/unfit-requests.js';
 import { ServiceModule } from './service.module.js';
 import { StartError } from './start.error.js';
 
@@ -49,6 +52,7 @@ export async function startService(
 ): Promise<Running> {
   const read = typeof source === 'string' ? { file: source, ...readConfig(source) } : undefined;
   const config = read ? checkConfig(read.file, read, service) : loadServiceConfig(source, service);
+  for (const doubt of config.doubts) log.warn({ context: 'Config' }, doubt);
   const settings = config.server;
   if (settings.checkPort !== undefined && !service.check)
     throw new StartError(
@@ -66,7 +70,7 @@ export async function startService(
   server.server.maxHeadersCount = 0;
   const trusts = trustIn(settings.trustProxy);
   if (trusts) believePrefix(server, trusts);
-  const observe = accessLog(log, metrics);
+  const observe = accessLog(log, metrics, () => runtime);
   // Hooks run in the order they are added, and these come before any of the app's.
   observeRequests(server, observe);
   if (settings.cors) await allowOrigins(server, settings.cors);
@@ -109,13 +113,15 @@ export async function startService(
       ? createCheckServer(settings, { ...parts, handler: app.get(service.check) })
       : undefined;
   const checkDrain = checks && new Drain(checks);
+  const monitor = metrics && createMetricsServer(settings, metrics, app.get(Health), runtime);
+  for (const one of [server.server, checks, monitor]) if (one) refuseUnfitRequests(one, runtime);
 
-  const metricsPort =
-    metrics && (await listen(metrics.server, settings.host, settings.metricsPort ?? 0));
   // Before the HTTP port, so that an app which says that it is ready takes messages too.
   const messagePort = await messages?.listen();
   const checkPort = checks && (await listen(checks, settings.checkHost, settings.checkPort ?? 0));
   const port = await listen(server.server, settings.host, settings.port);
+  // Last, so that it calls no app ready whose other ports are shut.
+  const metricsPort = monitor && (await listen(monitor, settings.host, settings.metricsPort ?? 0));
   const host = settings.host.includes(':') ? `[${settings.host}]` : settings.host;
   const url = `${settings.tls ? 'https' : 'http'}://${host}:${port}`;
   log.info({ url, metricsPort, messagePort, checkPort }, 'listening');
@@ -131,7 +137,7 @@ export async function startService(
         checkDrain?.run(settings.shutdownDelay, settings.shutdownTimeout),
         messages?.drain(),
       ]);
-      metrics?.server.close();
+      monitor?.close();
       await app.close();
       log.info('stopped');
     },

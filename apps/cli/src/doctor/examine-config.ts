@@ -156,7 +156,7 @@ export async function examineConfig(file: string, token: string | undefined): Pr
     const config = loadServiceConfig(file, { ...gateway, options });
     runtime = new AuthRuntime(parseAuthOptions(config.auth.reveal()));
     const { findings, routes } = await examineLive(runtime, config.routes, token);
-    const detail = `${file} is valid`;
+    const detail = [`${file} is valid`, ...config.doubts].join('; but ');
     const others = own.map((key) => ({
       check: `config key ${key}`,
       ok: true,

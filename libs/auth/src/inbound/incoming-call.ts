@@ -2,7 +2,7 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 import { auditFieldsOf } from '../caller/caller-key.js';
 import type { Caller } from '../caller/caller.js';
 import type { IncomingZone } from '../caller/zone.js';
-import type { AuthError } from '../errors/auth.error.js';
+import type { AuthError, AuthErrorCode } from '../errors/auth.error.js';
 import type { ReceivedContent } from '../signing/seal.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
 import type { AccessRule } from './access-rule.js';
@@ -43,6 +43,8 @@ export interface IncomingCall {
   readonly identities?: Map<string, MaybePromise<Identity>> | undefined;
   /** Whether it has had its audit event. */
   audited: boolean;
+  /** The code of its first refusal or failure, for the access log. */
+  code?: AuthErrorCode | undefined;
   /** Whether it can be delivered again. In an outage it then waits, even for a public handler. */
   readonly canWait?: boolean;
   /** Only a message or a job has this, and so only they can come with a seal. */
@@ -59,6 +61,7 @@ export interface IncomingCall {
 
 /** Emits a call's audit event, unless it has one already. */
 export function auditRefusal(events: AuthEvents, call: IncomingCall, error: AuthError): void {
+  call.code ??= error.code;
   if (call.audited) return;
   call.audited = true;
   events.emit({

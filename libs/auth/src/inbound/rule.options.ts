@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { duration, filledList, flag, list, section, text } from '../base/options/values.js';
+import { anyOf, duration, filledList, flag, list, section, text } from '../base/options/values.js';
 import type { AccessRule } from './access-rule.js';
 
 /** The keys of a route that say who may use it. */
@@ -11,7 +11,7 @@ export const ruleShape = {
   roles: filledList(text).optional(),
   permissions: list(text).optional(),
   callers: filledList(z.enum(['user', 'service'])).optional(),
-  audience: filledList(text).optional(),
+  audience: anyOf(text).optional(),
   acr: filledList(text).optional(),
   maxAge: duration.optional(),
   authenticators: filledList(text).optional(),

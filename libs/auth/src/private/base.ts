@@ -14,7 +14,13 @@ export {
 export { limited, readBody } from '../base/http/read-body.js';
 export { isObject, peekJwt, valueAt, type JsonObject } from '../base/json.js';
 export { originExpression, originPattern } from '../base/options/origins.js';
-export { ConfigError, parseOptions, under, type Problem } from '../base/options/problems.js';
+export {
+  ConfigError,
+  describeProblem,
+  parseOptions,
+  under,
+  type Problem,
+} from '../base/options/problems.js';
 export { itemsOf, namesIn, unknownName } from '../base/options/references.js';
 export { checkKeyPair, secureContextOptions, tlsShape } from '../base/options/tls.options.js';
 export * as option from '../base/options/values.js';

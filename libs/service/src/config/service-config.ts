@@ -1,5 +1,6 @@
 import type { AuthOptions } from '@baton/auth';
 import {
+  describeProblem,
   isObject,
   option,
   parseOptions,
@@ -10,6 +11,7 @@ import {
 } from '@baton/auth/private/base';
 import { authOptions, authProblems } from '@baton/auth/private/config';
 import type { z } from 'zod';
+import { joinedLists } from './joined-lists.js';
 import { readConfig, type UnparsedConfig } from './read-config.js';
 import { serverOptions, type ServerSettings } from './server.options.js';
 
@@ -29,6 +31,8 @@ export type ServiceConfig<Shape extends z.ZodRawShape = z.ZodRawShape> = z.outpu
   readonly server: ServerSettings;
   /** As written, which is what `AuthModule` takes. */
   readonly auth: Secret<AuthOptions>;
+  /** What is valid, and probably not meant. One line each. */
+  readonly doubts: readonly string[];
 };
 
 export function configSchema(own: z.ZodRawShape = {}): z.ZodType<Record<string, unknown>> {
@@ -64,5 +68,7 @@ export function checkConfig<Shape extends z.ZodRawShape>(
     ...under(['auth'], authProblems(auth)),
     ...(rules.problems?.(config) ?? []),
   ]);
-  return { ...parsed, auth: new Secret(auth) } as ServiceConfig<Shape>;
+  const doubts = joinedLists(config, parsed).map(describeProblem);
+  const loaded: Record<string, unknown> = { ...parsed, auth: new Secret(auth), doubts };
+  return loaded as ServiceConfig<Shape>;
 }

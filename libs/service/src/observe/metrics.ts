@@ -1,11 +1,5 @@
-import { createServer, type Server } from 'node:http';
 import type { AuthEvent } from '@baton/auth';
-import {
-  contained,
-  containRequest,
-  finishedCalls,
-  type FinishedCall,
-} from '@baton/auth/private/server';
+import { contained, finishedCalls, type FinishedCall } from '@baton/auth/private/server';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 
 const BUCKETS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10];
@@ -44,13 +38,7 @@ export class Metrics {
     registers: [this.#registry],
   });
 
-  readonly server: Server = createServer((request, response) => {
-    if (request.url !== '/metrics') return void response.writeHead(404).end();
-    containRequest(response, async () => {
-      const text = await this.#registry.metrics();
-      response.writeHead(200, { 'content-type': this.#registry.contentType }).end(text);
-    });
-  });
+  readonly contentType: string = this.#registry.contentType;
 
   constructor() {
     collectDefaultMetrics({ register: this.#registry });
@@ -60,6 +48,10 @@ export class Metrics {
         this.#calls.observe({ target, outcome }, seconds);
       }),
     );
+  }
+
+  text(): Promise<string> {
+    return this.#registry.metrics();
   }
 
   served(route: string, method: string, status: number, seconds: number): void {

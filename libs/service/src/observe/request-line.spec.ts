@@ -1,7 +1,7 @@
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
 import { createLog, outputOf } from './log.js';
-import { requestLines } from './request-line.js';
+import { DETAILS, requestLines } from './request-line.js';
 
 function start() {
   const log = createLog('a "name"');
@@ -12,7 +12,7 @@ function start() {
 
 const line = { requestId: 'a/b=', traceId: 'ab', method: 'GET', path: '/', status: 200, ms: 0.1 };
 
-it('writes the line that pino would, whatever a path or a subject holds', () => {
+it('writes the line that pino would, whatever its fields hold', () => {
   const { log, written, write } = start();
   log.level = 'info';
   const text = fc.oneof(
@@ -20,10 +20,12 @@ it('writes the line that pino would, whatever a path or a subject holds', () => 
     fc.string({ unit: 'binary-ascii' }),
     fc.string({ unit: 'binary' }),
   );
+  const detail = fc.option(text, { nil: undefined });
+  const details = fc.record(Object.fromEntries(DETAILS.map((name) => [name, detail])));
   fc.assert(
-    fc.property(text, fc.option(text, { nil: undefined }), (path, subject) => {
-      write({ ...line, path, subject });
-      log.info({ ...line, path, subject }, 'request');
+    fc.property(text, details, (path, more) => {
+      write({ ...line, path, ...more });
+      log.info({ ...line, path, ...more }, 'request');
       const [ours, pinos] = written.splice(0);
       expect(ours.indexOf('\n')).toBe(ours.length - 1);
       expect(JSON.parse(ours)).toEqual({ ...JSON.parse(pinos), time: expect.any(Number) });

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { reasonOf } from '@baton/auth/private/base';
 import { parseAuthOptions } from '@baton/auth/private/config';
 import type { AuthRuntime } from '@baton/auth/private/server';
+import { Logger } from '@nestjs/common';
 import { readConfig, type UnparsedConfig } from '../config/read-config.js';
 import { checkConfig, type ConfigRules, type ServiceConfig } from '../config/service-config.js';
 import { changedKeys, keysNeedingRestart } from './changed-keys.js';
@@ -81,6 +82,7 @@ export class Reloader {
     );
     if (trigger === 'signal' || changed.length > 0) {
       if (!(await this.#switchTo(config))) return;
+      for (const doubt of config.doubts) new Logger('Config').warn(doubt);
       events.emit({ type: 'config.reloaded', trigger, changed });
     }
     if (fixed.length > 0)

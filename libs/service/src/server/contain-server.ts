@@ -9,6 +9,7 @@ const FROM_CLIENTS: ReadonlySet<unknown> = new Set([
   'secureConnection',
   'request',
   'checkContinue',
+  'checkExpectation',
   'upgrade',
   'connect',
   'clientError',

@@ -56,6 +56,8 @@ export function hasRoute(
 export function nodeLimits({ headersTimeout, requestTimeout }: ServerSettings): ServerOptions {
   return {
     maxHeaderSize: MAX_HEADER_BYTES,
+    // `refuseUnfitRequests` does it.
+    requireHostHeader: false,
     keepAliveTimeout: KEEP_ALIVE,
     headersTimeout,
     requestTimeout: Math.max(requestTimeout, headersTimeout),

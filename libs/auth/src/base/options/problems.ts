@@ -14,11 +14,11 @@ export class ConfigError extends Error {
     source: string,
     readonly problems: readonly Problem[],
   ) {
-    super([`${source} is not valid:`, ...problems.map(describe)].join('\n  '));
+    super([`${source} is not valid:`, ...problems.map(describeProblem)].join('\n  '));
   }
 }
 
-function describe({ path, message }: Problem): string {
+export function describeProblem({ path, message }: Problem): string {
   const keys = path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`));
   return path.length === 0 ? message : `${keys.join('').replace(/^\./, '')}: ${message}`;
 }

@@ -28,9 +28,25 @@ export function list<Item extends z.ZodType>(
   return z.union([z.array(item), item.transform((value) => [value])]);
 }
 
+const EMPTY = 'must not be an empty list';
+
 /** A list for which "empty" has no safe meaning. */
 export function filledList<Item extends z.ZodType>(item: Item): ReturnType<typeof list<Item>> {
-  return list(item).refine((items) => items.length > 0, 'must not be an empty list');
+  return list(item).refine((items) => items.length > 0, EMPTY);
+}
+
+/**
+ * Names of which any one will do. A plain `a,b`, as a variable gives it, stands for both, and for
+ * itself, since a token may spell it so. An LDAP name such as `CN=api,O=Shop` is not split.
+ */
+export function anyOf<Item extends z.ZodType<string>>(item: Item): ReturnType<typeof list<Item>> {
+  const split = (value: string): string[] => {
+    if (!value.includes(',') || value.includes('=')) return [value];
+    return [...value.split(',').flatMap((part) => part.trim() || []), value];
+  };
+  return z
+    .union([z.array(item), item.transform(split)])
+    .refine((items) => items.length > 0, EMPTY) as ReturnType<typeof list<Item>>;
 }
 
 /**

@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { z } from 'zod';
 import {
+  anyOf,
   delay,
   duration,
   filledList,
@@ -42,7 +43,7 @@ const spokenFor = exact
 
 const shape = section({
   issuer: z.string().trim().min(1, 'must not be empty'),
-  audience: z.union([z.literal(false), filledList(exact)]).optional(),
+  audience: z.union([z.literal(false), anyOf(exact)]).optional(),
   requireIss: flag.default(true),
   idTokens: flag.default(false),
   requireClaims: z
@@ -60,7 +61,7 @@ const shape = section({
   secret: filledList(sharedSecretOption).optional(),
   allowHttp: flag.optional(),
   algorithms: filledList(z.enum(ALGORITHMS)).optional(),
-  clientIds: filledList(exact).optional(),
+  clientIds: anyOf(exact).optional(),
   clockTolerance: duration.prefault('30s'),
   keys: section({
     maxAge: delay.prefault('10m'),

@@ -42,6 +42,7 @@ export class ErrorResponses {
       response.header('retry-after', String(error.retryAfter ?? 1));
     }
     response.header('cache-control', 'no-store');
+    response.header('x-request-id', call.zone.trace.requestId);
   }
 
   answer(error: AuthError, request: InboundRequest, response: InboundResponse): void {
