@@ -16,6 +16,8 @@ export interface Integration {
   readonly supports: Supported;
   /** Whether its package calls this method from outside, going by the application's decorators. */
   isHandler?(method: Method): boolean;
+  /** Whether it checks its handlers' calls even where another integration would read them. */
+  readonly readsEveryCall?: boolean;
   /** Whether a class is its package's, so that a rule on it is no mistake while it has no handler. */
   serves?(type: Type): boolean;
   /** Whether its package's own mark makes a handler public. Asked only where Baton has no rule. */

@@ -7,6 +7,7 @@ import { wrapFlows, wrapQueue } from './wrap-queue.js';
 export const bullmq: Integration = {
   supports: SUPPORTS,
   isHandler: isProcessor,
+  readsEveryCall: true,
   wrap(sender, client) {
     if (isQueue(client)) return wrapQueue(sender, client);
     return isFlowProducer(client) ? wrapFlows(sender, client) : undefined;

@@ -34,6 +34,7 @@ function meetRequests(adapter: AbstractHttpAdapter, runtime: AuthRuntime): void 
 export const http: Integration = {
   supports: { ...NEST, '@nestjs/axios': '^4.0.0 || ^12.0.0' },
   isHandler: isRoute,
+  readsEveryCall: true,
   serves: (type) => Reflect.hasMetadata(CONTROLLER, type),
   channelOf: (host) => (isHttp(host) ? httpChannel : undefined),
   install({ runtime, modules, config }) {

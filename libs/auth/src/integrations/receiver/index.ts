@@ -1,12 +1,10 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { scanClasses, scanMethods } from '../../nest/handlers.js';
+import { scanClasses, scanMethods, type ScannedMethod } from '../../nest/handlers.js';
 import type { Application, Integration, Method } from '../../nest/integration.js';
 import { declaredRules } from '../../nest/rules.js';
 import { refuseStart } from '../../nest/unenforced-rules.js';
 import { ADD_RECEIVES } from '../../nest/unknown-channel.js';
 import { logger } from '../../telemetry/logger.js';
-import { isProcessor } from '../bullmq/processors.js';
-import { isRoute } from '../http/routes.js';
 import { readBy } from './channel.js';
 import { readerNamed, readerOn, type Reader } from './readers.js';
 import { guards, MODULES } from './receives.js';
@@ -17,10 +15,10 @@ function readerOf({ type, name }: Method): Reader | undefined {
 }
 
 /** Baton's own check of these would refuse every call that has its credential elsewhere. */
-function refuseStacked(methods: readonly Method[]): void {
+function refuseStacked(methods: readonly ScannedMethod[]): void {
   refuseStart(
     methods
-      .filter((method) => readerOf(method) && (isRoute(method) || isProcessor(method)))
+      .filter((method) => readerOf(method) && method.owners.some((one) => one.readsEveryCall))
       .map(
         ({ type, name }) =>
           `${type.name}.${name} has @Receives, but Baton reads routes and BullMQ's jobs itself; remove it, or make the method @Public() and call Receiver.run`,
