@@ -87,9 +87,9 @@ describe.each(PLATFORMS)('what operators see on %s', (platform) => {
     await app.callAs(token, {}, { headers: { traceparent: TRACEPARENT } });
     await eventually(() =>
       expect(exporter.getFinishedSpans().map(({ name }) => name)).toEqual([
-        'POST issuer',
-        'GET target',
+        'POST',
         'GET',
+        'GET /call',
       ]),
     );
     const [, client, server] = exporter.getFinishedSpans();

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { Cancellation } from '../base/cancellation.js';
+import { emittingInTrace } from '../telemetry/trace-context.js';
 import type { Trace } from '../telemetry/trace.js';
 import type { Caller } from './caller.js';
 
@@ -77,7 +78,7 @@ export const zones = new AsyncLocalStorage<Zone | undefined>();
  * requests. This makes them run in `zone`.
  */
 export function emitInZone(emitter: EventEmitter, zone: Zone | undefined): void {
-  const emit = emitter.emit.bind(emitter);
+  const emit = emittingInTrace(zone?.trace, emitter.emit.bind(emitter));
   emitter.emit = (event: string | symbol, ...values: unknown[]): boolean =>
     zones.run(zone, emit, event, ...values);
 }

@@ -4,6 +4,8 @@ import type { IncomingZone } from '../caller/zone.js';
 import { credentialIn } from '../inbound/authenticators/authenticator.js';
 import type { Identity, IncomingCall } from '../inbound/incoming-call.js';
 import { isSeal, type ReceivedContent } from '../signing/seal.js';
+import type { SpanDescription } from '../telemetry/conventions.js';
+import { isTracing } from '../telemetry/sdk.js';
 import { traceFrom } from '../telemetry/trace.js';
 
 const MAX_CREDENTIAL_BYTES = 32 * 1024;
@@ -18,9 +20,11 @@ const READ = new Set(['authorization', 'x-request-id', 'traceparent', 'tracestat
 export function metadataOf(headers: unknown): Metadata {
   const metadata: Record<string, unknown> = {};
   if (!isObject(headers)) return metadata;
+  // A propagator may read headers that it does not write, as B3's does.
+  const readsAll = isTracing();
   for (const spelled of Object.keys(headers)) {
     const name = spelled.toLowerCase();
-    if (!READ.has(name)) continue;
+    if (readsAll ? name in Object.prototype : !READ.has(name)) continue;
     const given = headers[spelled];
     const value: unknown = Array.isArray(given) && given.length === 1 ? given[0] : given;
     metadata[name] =
@@ -60,6 +64,7 @@ export class MetadataCall implements IncomingCall {
     private readonly path: string,
     metadata: Metadata,
     readonly content: () => ReceivedContent | undefined = () => undefined,
+    readonly span?: () => SpanDescription,
   ) {
     const { authorization } = metadata;
     this.zone = { caller: undefined, trace: traceFrom(metadata) };

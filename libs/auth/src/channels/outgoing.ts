@@ -1,4 +1,3 @@
-import type { Span } from '@opentelemetry/api';
 import { Observable, Subscription } from 'rxjs';
 import { isObject, textOf } from '../base/json.js';
 import { andThen, isThenable } from '../base/maybe-promise.js';
@@ -8,8 +7,12 @@ import { zones, type Zone } from '../caller/zone.js';
 import { AuthError } from '../errors/auth.error.js';
 import type { CredentialHeaders, HeaderValues } from '../outbound/credential.js';
 import type { Target } from '../outbound/target.js';
+import type { SpanDescription } from '../telemetry/conventions.js';
 import { finishedCalls, type FinishedCall } from '../telemetry/finished-calls.js';
-import { endSpan, isTracing, spanCall, traceparentOf } from '../telemetry/spans.js';
+import { inject } from '../telemetry/propagation.js';
+import { isTracing } from '../telemetry/sdk.js';
+import { spanCall, type Hop } from '../telemetry/spans.js';
+import { contextFor, inContext, untraced } from '../telemetry/trace-context.js';
 import { answerForStatus, answers, isAsCaller } from './refusal.js';
 
 /** A target, and for whom its calls go out. */
@@ -32,18 +35,23 @@ export function clientFor<Client extends object>(
   return bindable(make(sender), (zone) => make({ ...sender, zone }));
 }
 
+/** What ties a call to its request: the request id, and the trace as the SDK or else the client had it. */
+export function traceHeaders(zone: Zone | undefined, hop?: Hop): Record<string, string> {
+  const trace = zone?.trace;
+  const headers: Record<string, string> = trace ? { 'x-request-id': trace.requestId } : {};
+  if (isTracing()) return Object.assign(headers, inject(hop?.context ?? contextFor(trace)));
+  if (trace) headers.traceparent = trace.traceparent;
+  if (trace?.tracestate) headers.tracestate = trace.tracestate;
+  return headers;
+}
+
 /** The headers that go beside the credential: trace ids and the target's own. */
 export function commonHeaders(
   { settings }: Target,
   zone: Zone | undefined,
-  span?: Span,
+  hop?: Hop,
 ): Record<string, string> {
-  const headers: Record<string, string> = {};
-  const trace = zone?.trace;
-  if (trace) headers['x-request-id'] = trace.requestId;
-  const traceparent = span ? traceparentOf(span) : trace?.traceparent;
-  if (traceparent) headers.traceparent = traceparent;
-  if (trace?.tracestate) headers.tracestate = trace.tracestate;
+  const headers = traceHeaders(zone, hop);
   for (const name in settings.headers)
     headers[name.toLowerCase()] = settings.headers[name]?.reveal() ?? '';
   return headers;
@@ -58,6 +66,7 @@ export interface Carried {
 export interface AnsweredCall<Reply> {
   readonly method: string;
   readonly path: string;
+  readonly span: () => SpanDescription;
   /** False if its request is a stream. */
   readonly repeatable: boolean;
   /** For its first reply, in milliseconds. */
@@ -86,11 +95,9 @@ export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): 
   return new Observable((subscriber) => {
     const [outer, zone] = [zones.getStore(), zoneOfCall(sender)];
     const pending = { method: call.method, url: call.path, credentials: target.credentials, zone };
-    const span = isTracing()
-      ? spanCall(`${call.method} ${target.name}`, zone?.trace, {
-          'baton.target': target.name,
-        })
-      : undefined;
+    const hop = spanCall(call.span, zone?.trace, target.name);
+    const context = hop && contextFor(outer?.trace);
+    const asSubscriber = (work: () => void): void => zones.run(outer, inContext, context, work);
     const started = finishedCalls.hasSubscribers ? performance.now() : undefined;
     const running = new Subscription();
     let outcome: number | string = 'client_closed';
@@ -106,32 +113,32 @@ export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): 
           error,
           new AuthError('target_unreachable', `${target.name}: ${reasonOf(error)}`),
         );
-      zones.run(outer, () => subscriber.error(error));
+      asSubscriber(() => subscriber.error(error));
     };
     const send = ({ headers, renew }: CredentialHeaders, isFirst: boolean): void => {
       if (running.closed) return;
       const replies = call.send({
-        common: commonHeaders(target, zone, span),
+        common: commonHeaders(target, zone, hop),
         credential: headers,
       });
       const observer = {
         next(reply: Reply): void {
           outcome = 200;
           clearTimeout(timer);
-          zones.run(outer, () => subscriber.next(reply));
+          asSubscriber(() => subscriber.next(reply));
         },
         error(error: unknown): void {
           const renewed = isFirst && outcome !== 200 && call.statusOf(error) === 401 && renew?.();
-          if (renewed && call.repeatable) zones.run(outer, attempt, false);
+          if (renewed && call.repeatable) asSubscriber(() => attempt(false));
           else fail(error);
         },
         complete(): void {
           outcome = 200;
-          zones.run(outer, () => subscriber.complete());
+          asSubscriber(() => subscriber.complete());
         },
       };
       // A connection that is opened now must not keep this caller's zone for good.
-      running.add(zones.run(undefined, () => replies.subscribe(observer)));
+      running.add(zones.run(undefined, () => untraced(() => replies.subscribe(observer))));
     };
     const attempt = (isFirst: boolean): void => {
       try {
@@ -158,7 +165,7 @@ export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): 
     return () => {
       clearTimeout(timer);
       running.unsubscribe();
-      endSpan(span, outcome);
+      hop?.end(outcome === 200 ? undefined : String(outcome));
       if (started === undefined) return;
       finishedCalls.publish({
         target: target.name,

@@ -1,10 +1,8 @@
 import type { Zone } from '../caller/zone.js';
 import type { Target } from '../outbound/target.js';
 import type { SealedContent } from '../signing/seal.js';
-import { commonHeaders } from './outgoing.js';
-
-/** A target's own headers may be secrets, and no receiver reads them. */
-const TRACE_HEADERS = ['x-request-id', 'traceparent', 'tracestate'];
+import type { Hop } from '../telemetry/spans.js';
+import { traceHeaders } from './outgoing.js';
 
 /**
  * The credential and the trace ids for what is stored until it runs, by their names in lower case.
@@ -15,10 +13,12 @@ export async function storedHeaders(
   zone: Zone | undefined,
   kind: 'job' | 'message',
   content: SealedContent,
+  hop: Hop | undefined,
 ): Promise<Record<string, string>> {
   const credential = Object.entries(await target.storedHeadersFor(kind, content, zone));
   const headers = Object.fromEntries([
-    ...Object.entries(commonHeaders(target, zone)).filter(([key]) => TRACE_HEADERS.includes(key)),
+    // A target's own headers may be secrets, and no receiver reads them.
+    ...Object.entries(traceHeaders(zone, hop)),
     ...credential.map(([key, value]) => [key.toLowerCase(), value] as const),
   ]);
   const isFound = /^bearer ./i.test(headers.authorization ?? '');

@@ -79,10 +79,28 @@ export class AuthError extends HttpException {
     this.reason = reason ?? detail;
     this.retryAfter = options.retryAfter;
     this.challenge = options.challenge;
+    if (isFailure(this)) showToTrackers(this);
   }
 }
 
 Object.defineProperty(AuthError.prototype, HAS_REASON, { value: true });
+
+/** Whether this service or one behind it is at fault, and not the client. */
+export function isFailure(error: AuthError): boolean {
+  return error.getStatus() >= 500 && error.code !== 'shutting_down';
+}
+
+/**
+ * An error tracker shows an error's message and causes, and the message is the client's. Sentry's
+ * filter passes over whatever has the methods of an `HttpException`; only the constructor needs this one.
+ */
+function showToTrackers(error: AuthError): void {
+  const hidden = { configurable: true, writable: true, enumerable: false };
+  Object.defineProperties(error, {
+    cause: { ...hidden, value: new Error(error.reason) },
+    initMessage: { ...hidden, value: undefined },
+  });
+}
 
 /** An error whose reason gives nothing away, so the client may read it. */
 export function openError(code: AuthErrorCode, reason: string): AuthError {

@@ -2,9 +2,10 @@ import type { MaybePromise } from '../base/maybe-promise.js';
 import { auditFieldsOf } from '../caller/caller-key.js';
 import type { Caller } from '../caller/caller.js';
 import type { IncomingZone } from '../caller/zone.js';
-import type { AuthError, AuthErrorCode } from '../errors/auth.error.js';
+import { isFailure, type AuthError, type AuthErrorCode } from '../errors/auth.error.js';
 import type { ReceivedContent } from '../signing/seal.js';
 import type { AuthEvents } from '../telemetry/auth-events.js';
+import type { SpanDescription } from '../telemetry/conventions.js';
 import type { AccessRule } from './access-rule.js';
 import type { InboundRequest } from './http/request.js';
 
@@ -47,6 +48,8 @@ export interface IncomingCall {
   code?: AuthErrorCode | undefined;
   /** Whether it can be delivered again. In an outage it then waits, even for a public handler. */
   readonly canWait?: boolean;
+  /** For a message, a job or a gRPC call, which no request's span covers. */
+  readonly span?: () => SpanDescription;
   /** Only a message or a job has this, and so only they can come with a seal. */
   content?(): ReceivedContent | undefined;
   /** Only a socket's message has this: its connection's identity, as far as these authenticators count. */
@@ -64,7 +67,7 @@ export function auditRefusal(events: AuthEvents, call: IncomingCall, error: Auth
   call.code ??= error.code;
   if (call.audited) return;
   call.audited = true;
-  events.emit({
+  const event = {
     type: 'request.refused',
     requestId: call.zone.trace.requestId,
     ...call.describe(),
@@ -72,7 +75,10 @@ export function auditRefusal(events: AuthEvents, call: IncomingCall, error: Auth
     status: error.getStatus(),
     code: error.code,
     reason: error.reason,
-  });
+  } as const;
+  // Not enumerable, so that the event's log line stays as short.
+  if (isFailure(error)) Object.defineProperty(event, 'error', { value: error });
+  events.emit(event);
 }
 
 /** Whether an `Authorization` header holds a bearer or DPoP token. */

@@ -7,10 +7,13 @@ import type { CredentialOptions, Target } from '../outbound/target.js';
 import { channelProblems } from '../outbound/target.options.js';
 import { targetFetch } from '../integrations/http/axios/target-fetch.js';
 import type { HttpTarget } from '../integrations/http/client/http-target.js';
+import { isFetchInstrumented } from '../integrations/http/client/trace-headers.js';
 import { pathAt } from '../integrations/http/client/target-url.js';
 import { clientFor, commonHeaders, zoneOfCall } from '../channels/outgoing.js';
 import { payloadToSeal } from '../channels/own-payload.js';
 import { storedHeaders } from '../channels/stored-headers.js';
+import { messageSpan } from '../telemetry/conventions.js';
+import { endWith, spanCall } from '../telemetry/spans.js';
 import { wrap } from './wrap.js';
 
 /** The targets' credentials, for other clients than their `HttpService`. */
@@ -45,12 +48,15 @@ export class Targets {
     const zone = this.#zone ?? target.ambientZone(() => credentials);
     if (target.settings.url !== undefined) {
       const http = this.#directory.get(name);
-      const { headers } = await http.headersForOthers({
-        method: call.method?.toUpperCase() ?? 'GET',
-        path: pathAt(http.url, String(call.url ?? '')),
-        credentials,
-        zone,
-      });
+      const { headers } = await http.headersForOthers(
+        {
+          method: call.method?.toUpperCase() ?? 'GET',
+          path: pathAt(http.url, String(call.url ?? '')),
+          credentials,
+          zone,
+        },
+        isFetchInstrumented(),
+      );
       return { ...headers };
     }
     if (call.url !== undefined)
@@ -84,7 +90,9 @@ export class Targets {
         `A seal for ${name} needs a destination, as in { to: 'orders', payload }`,
       );
     const content = { destination, ...payloadToSeal(message.payload, name) };
-    return storedHeaders(target, zoneOfCall({ target, zone: this.#zone }), 'message', content);
+    const zone = zoneOfCall({ target, zone: this.#zone });
+    const hop = spanCall(() => messageSpan('create', destination), zone?.trace, name);
+    return endWith(hop, storedHeaders(target, zone, 'message', content, hop));
   }
 
   /** A `ClientProxy`, `ClientGrpc`, or BullMQ `Queue` or `FlowProducer` that carries the credential of a target with no `url`. */

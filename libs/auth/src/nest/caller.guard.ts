@@ -5,6 +5,8 @@ import { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js
 import { AuthError } from '../errors/auth.error.js';
 import type { AccessRule } from '../inbound/access-rule.js';
 import { auditRefusal, type Identity } from '../inbound/incoming-call.js';
+import { outcomeOf } from '../telemetry/spans.js';
+import { openSpan, takeSpan } from './handler-span.js';
 import type { Visit } from './integration.js';
 import { integrations } from './integrations.js';
 import { afterOtherGuards } from './last.guard.js';
@@ -31,6 +33,7 @@ export class CallerGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     const visit = visitOf(context, this.#runtime);
+    openSpan(visit.call);
     const check = (): MaybePromise<boolean> => this.#refusing(visit, () => this.#check(visit));
     return visit.channel.pace ? visit.channel.pace(check, visit) : check();
   }
@@ -71,6 +74,7 @@ export class CallerGuard implements CanActivate {
       // It has been through here, on its way out of the last check.
       if (thrown instanceof MessageError) throw thrown;
       const error = thrown instanceof AuthError ? thrown : channel.refusalFor?.(thrown, visit);
+      takeSpan(call.zone)?.end(outcomeOf(error ?? thrown));
       if (!error) throw thrown;
       auditRefusal(this.#runtime.events, call, error);
       throw channel.refusal(error, visit);

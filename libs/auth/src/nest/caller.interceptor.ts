@@ -11,8 +11,11 @@ import { AuthRuntime } from '../auth.runtime.js';
 import { zones } from '../caller/zone.js';
 import { answers, hasAnswer } from '../channels/refusal.js';
 import { AuthError } from '../errors/auth.error.js';
+import { outcomeOf } from '../telemetry/spans.js';
+import { inTrace } from '../telemetry/trace-context.js';
 import { enhancersOf, INTERCEPTORS } from './enhancers.js';
 import { catchesByName, ownFilters } from './filters.js';
+import { takeSpan } from './handler-span.js';
 import type { Visit } from './integration.js';
 import { refuseIfUnchecked } from './last.guard.js';
 import { visitOf } from './visit.js';
@@ -47,17 +50,24 @@ export class CallerInterceptor implements NestInterceptor {
     const { channel, call } = visit;
     const watched = (replies: Observable<unknown>): Observable<unknown> =>
       channel.watch?.(replies, visit) ?? replies;
+    const inCall = <T>(work: () => T): T => zones.run(call.zone, inTrace<T>, call.zone.trace, work);
     return new Observable((subscriber) => {
-      const replies = zones.run(call.zone, () =>
+      const hop = takeSpan(call.zone);
+      const replies = inCall(() =>
         watched(next.handle()).subscribe({
           next: (value) => subscriber.next(value),
-          error: (thrown: unknown) =>
-            zones.run(call.zone, () => subscriber.error(this.#forFilters(thrown, visit))),
+          error: (thrown: unknown) => {
+            hop?.end(outcomeOf(thrown));
+            inCall(() => subscriber.error(this.#forFilters(thrown, visit)));
+          },
           complete: () => subscriber.complete(),
         }),
       );
       // A client's leaving is told outside any zone, where `finalize` would call as the service.
-      return () => zones.run(call.zone, () => replies.unsubscribe());
+      return () => {
+        inCall(() => replies.unsubscribe());
+        hop?.end();
+      };
     });
   }
 

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { propagation } from '@opentelemetry/api';
 import { EnvHttpProxyAgent, request, type Dispatcher } from 'undici';
 import type { z } from 'zod';
 import { pathOf } from '../base/http/paths.js';
@@ -11,7 +12,10 @@ import { delay, proxyUrl, section } from '../base/options/values.js';
 import { reasonOf } from '../base/reason.js';
 import { zones } from '../caller/zone.js';
 import { AuthError } from '../errors/auth.error.js';
-import { endSpan, spanCall, traceparentOf } from '../telemetry/spans.js';
+import { httpClientSpan } from '../telemetry/conventions.js';
+import { inject } from '../telemetry/propagation.js';
+import { spanCall } from '../telemetry/spans.js';
+import { untraced } from '../telemetry/trace-context.js';
 import { IssuerBusy, RetryAfter } from './retry-after.js';
 
 export const httpOptions = section({
@@ -64,8 +68,11 @@ export class IssuerHttp {
   ): Promise<IssuerReply> {
     this.#retryAfter.check(url, clientId);
     const trace = zones.getStore()?.trace;
-    const span = spanCall(`${method} issuer`, trace, { 'url.full': pathOf(url) });
-    const traceparent = span ? traceparentOf(span) : trace?.traceparent;
+    const hop = spanCall(() => httpClientSpan(method, url), trace);
+    // Baggage is the user's, and an issuer has no use for it.
+    const traced = hop
+      ? inject(propagation.deleteBaggage(hop.context))
+      : { traceparent: trace?.traceparent };
     // Not `AbortSignal.timeout`, which would keep each finished exchange alive to its deadline.
     const controller = new AbortController();
     const timer = setTimeout(() => controller.abort(), this.settings.timeout);
@@ -81,7 +88,7 @@ export class IssuerHttp {
         headers: {
           accept: 'application/json',
           'x-request-id': trace?.requestId,
-          traceparent,
+          ...traced,
           ...headers,
         },
       });
@@ -93,11 +100,11 @@ export class IssuerHttp {
     };
     try {
       // undici heeds a signal only once it has a connection.
-      const reply = await Promise.race([exchange(), rejectOn(deadline)]);
-      endSpan(span, reply.status);
+      const reply = await Promise.race([untraced(exchange), rejectOn(deadline)]);
+      hop?.end(reply.status);
       return reply;
     } catch (error) {
-      endSpan(span, 'issuer_unavailable');
+      hop?.end('issuer_unavailable');
       throw unavailable(
         url,
         deadline.aborted

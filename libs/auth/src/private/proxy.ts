@@ -15,5 +15,5 @@ export { protocolOf, strippedPrefixOf } from '../inbound/http/site.js';
 export type { Credential } from '../outbound/credential.js';
 export type { TargetDirectory } from '../outbound/target-directory.js';
 export { CallerWatch } from '../revocation/caller-watch.js';
-export { spanRequest } from '../telemetry/spans.js';
+export { spanRequest } from '../telemetry/incoming-spans.js';
 export { watchPartsOf } from '../watch-parts.js';

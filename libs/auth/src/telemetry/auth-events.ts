@@ -1,4 +1,4 @@
-import type { AuthErrorCode } from '../errors/auth.error.js';
+import type { AuthError, AuthErrorCode } from '../errors/auth.error.js';
 import { contain } from './contain.js';
 import { logger } from './logger.js';
 
@@ -16,6 +16,8 @@ export type AuthEvent =
       readonly status: number;
       readonly code: AuthErrorCode;
       readonly reason: string;
+      /** For an error tracker: only if this service or one behind it has failed. */
+      readonly error?: AuthError;
     }
   | {
       readonly type: 'token.acquired' | 'token.failed';

@@ -1,75 +1,77 @@
-import type { ServerResponse } from 'node:http';
-import {
-  context,
-  ROOT_CONTEXT,
-  SpanKind,
-  SpanStatusCode,
-  trace,
-  type Attributes,
-  type Context,
-  type ProxyTracerProvider,
-  type Span,
-  type Tracer,
-} from '@opentelemetry/api';
+// The spans of what leaves, and how any span ends.
+import { SpanKind, SpanStatusCode, trace, type Attributes, type Context } from '@opentelemetry/api';
+import { AuthError } from '../errors/auth.error.js';
 import { contain } from './contain.js';
+import type { SpanDescription } from './conventions.js';
+import { activeTracer } from './sdk.js';
+import { contextFor } from './trace-context.js';
 import type { Trace } from './trace.js';
 
-/** Nothing until an OpenTelemetry SDK registers itself, so that no span is built in vain. */
-function activeTracer(): Tracer | undefined {
-  return (trace.getTracerProvider() as ProxyTracerProvider).getDelegateTracer('baton');
+/** The status of an HTTP answer, the name of a failure, or nothing for any other success. */
+export type Outcome = number | string | undefined;
+
+/** Never an error's message, which may hold anything. */
+export function outcomeOf(error: unknown): string {
+  if (error instanceof AuthError) return error.code;
+  return error instanceof Error ? error.name : '_OTHER';
 }
 
-export function isTracing(): boolean {
-  return activeTracer() !== undefined;
+/** A span of Baton's own. */
+export interface Hop {
+  /** Its parent's, with the span in it. */
+  readonly context: Context;
+  /** Only the first call counts. */
+  end(outcome?: Outcome, at?: Date): void;
 }
 
-export function traceparentOf(span: Span): string {
-  const { traceId, spanId, traceFlags } = span.spanContext();
-  return `00-${traceId}-${spanId}-${traceFlags.toString(16).padStart(2, '0')}`;
-}
-
-function remoteParent({ traceparent, continued }: Trace): Context {
-  if (!continued) return ROOT_CONTEXT;
-  const [, traceId = '', spanId = '', flags = ''] = traceparent.split('-');
-  const parent = { traceId, spanId, traceFlags: parseInt(flags, 16), isRemote: true };
-  return trace.setSpanContext(ROOT_CONTEXT, parent);
-}
-
-/** Covers a request with a server span, unless HTTP instrumentation has made one. */
-export function spanRequest(current: Trace, response: ServerResponse): void {
-  const tracer = activeTracer();
-  if (!tracer) return;
-  let span = trace.getActiveSpan();
-  if (!span?.isRecording()) {
-    const method = response.req.method ?? 'HTTP';
-    const options = { kind: SpanKind.SERVER, attributes: { 'http.request.method': method } };
-    const own = (span = tracer.startSpan(method, options, remoteParent(current)));
-    response.once('close', () => endSpan(own, response.statusCode));
-  }
-  current.span = span;
-  current.traceparent = traceparentOf(span);
-}
-
-export function spanCall(
-  name: string,
-  current: Trace | undefined,
-  attributes: Attributes,
-): Span | undefined {
-  const tracer = activeTracer();
-  if (!tracer) return undefined;
-  const active = context.active();
-  const parent =
-    current?.span && !trace.getSpan(active) ? trace.setSpan(active, current.span) : active;
-  return tracer.startSpan(name, { kind: SpanKind.CLIENT, attributes }, parent);
-}
-
-/** `outcome` is the status of the answer, or an error code if there was none. */
-export function endSpan(span: Span | undefined, outcome: number | string): void {
-  if (!span) return;
-  const answered = typeof outcome === 'number';
-  contain('The end of a span', () => {
-    span.setAttribute(answered ? 'http.response.status_code' : 'error.type', outcome);
-    if (!answered || outcome >= 500) span.setStatus({ code: SpanStatusCode.ERROR });
-    span.end();
+/** Nothing without an SDK, or if the span cannot be started: that must not fail its call. */
+export function startHop(
+  describe: () => SpanDescription,
+  parent: Context,
+  more?: Attributes,
+): Hop | undefined {
+  let hop: Hop | undefined;
+  contain('The start of a span', () => {
+    const { name, kind, attributes } = describe();
+    const options = { kind, attributes: { ...attributes, ...more } };
+    const span = activeTracer()?.startSpan(name, options, parent);
+    if (!span) return;
+    const end = (outcome: Outcome, at: Date | undefined): void => {
+      if (!span.isRecording()) return;
+      const isAnswer = typeof outcome === 'number';
+      if (isAnswer) span.setAttribute('http.response.status_code', outcome);
+      if (isAnswer ? outcome >= (kind === SpanKind.SERVER ? 500 : 400) : outcome) {
+        span.setAttribute('error.type', String(outcome));
+        span.setStatus({ code: SpanStatusCode.ERROR });
+      }
+      span.end(at);
+    };
+    hop = {
+      context: trace.setSpan(parent, span),
+      end: (outcome, at) => void contain('The end of a span', () => end(outcome, at)),
+    };
   });
+  return hop;
+}
+
+/** The client or producer span of a call. Nothing, and no description, without an SDK. */
+export function spanCall(
+  describe: () => SpanDescription,
+  current: Trace | undefined,
+  target?: string,
+): Hop | undefined {
+  if (!activeTracer()) return undefined;
+  return startHop(describe, contextFor(current), target ? { 'baton.target': target } : undefined);
+}
+
+/** Ends a span when `work` has settled. */
+export function endWith<T>(hop: Pick<Hop, 'end'> | undefined, work: Promise<T>): Promise<T> {
+  if (!hop) return work;
+  return work.then(
+    (result) => (hop.end(), result),
+    (error: unknown) => {
+      hop.end(outcomeOf(error));
+      throw error;
+    },
+  );
 }

@@ -1,5 +1,7 @@
 import { randomFillSync, randomUUID } from 'node:crypto';
-import type { Span } from '@opentelemetry/api';
+import type { Context } from '@opentelemetry/api';
+import { extract } from './propagation.js';
+import { isTracing } from './sdk.js';
 
 /** What ties the hops of one request together. */
 export interface Trace {
@@ -8,7 +10,10 @@ export interface Trace {
   readonly tracestate?: string;
   /** Whether `traceparent` came from the client. */
   readonly continued: boolean;
-  span?: Span;
+  /** Only with an SDK: what its propagators made of the client's headers. */
+  readonly remote?: Context;
+  /** Only with an SDK: that of the call's server or consumer span. */
+  context?: Context;
 }
 
 const REQUEST_ID = /^[\w.:=+/@-]{1,128}$/;
@@ -36,8 +41,11 @@ function passable(tracestate: unknown): string | undefined {
   return tracestate.replaceAll('\t', ' ');
 }
 
-/** Takes the client's ids when they are well formed, else makes new ones. */
-export function traceFrom(headers: Readonly<Record<string, unknown>>): Trace {
+/**
+ * Takes the client's ids when they are well formed, else makes new ones.
+ * @param all what an SDK's propagators read
+ */
+export function traceFrom(headers: Readonly<Record<string, unknown>>, all = headers): Trace {
   const { 'x-request-id': id, traceparent, tracestate } = headers;
   const continued = typeof traceparent === 'string' && TRACEPARENT.test(traceparent);
   return {
@@ -45,6 +53,7 @@ export function traceFrom(headers: Readonly<Record<string, unknown>>): Trace {
     traceparent: continued ? `00${traceparent.slice(2, 55)}` : newTraceparent(),
     tracestate: continued ? passable(tracestate) : undefined,
     continued,
-    span: undefined,
+    remote: isTracing() ? extract(all, continued ? traceparent : undefined) : undefined,
+    context: undefined,
   };
 }

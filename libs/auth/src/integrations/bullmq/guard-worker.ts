@@ -3,6 +3,8 @@ import { zones, type Zone } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import type { AccessRule } from '../../inbound/access-rule.js';
 import type { Gate } from '../../inbound/gate.js';
+import type { IncomingCall } from '../../inbound/incoming-call.js';
+import { spanWork } from '../../telemetry/incoming-spans.js';
 import { bullError, type Job, type Worker } from './bullmq.js';
 import { jobCall } from './job-call.js';
 import { refuseUpdates } from './stored-credential.js';
@@ -24,8 +26,11 @@ function isOutage(error: unknown): boolean {
 }
 
 /** The zone that a job runs in: none if it has no credential and needs none. Throws to refuse. */
-async function admit({ gate, rules, started }: JobGuard, job: Job): Promise<Zone | undefined> {
-  const call = jobCall(job);
+async function admit(
+  { gate, rules, started }: JobGuard,
+  job: Job,
+  call: IncomingCall,
+): Promise<Zone | undefined> {
   const isBare = call.authorization === undefined && call.malformed === undefined;
   if (isBare && rules.every((rule) => rule.public)) return undefined;
   await started().catch((error: unknown) => {
@@ -54,13 +59,18 @@ export function guardWorker(worker: Worker, guard: JobGuard): void {
   worker.run = () => zones.run(undefined, run);
   worker.callProcessJob = (job, token, signal) =>
     zones.run(undefined, async () => {
-      const zone = await admit(guard, job).catch((error: unknown) => turnAway(error, job, token));
-      const life = { isOver: false };
-      if (zone) zone.life = life;
-      try {
-        return await zones.run(zone, process, job, token, signal);
-      } finally {
-        life.isOver = true;
-      }
+      const call = jobCall(job);
+      return spanWork(call.zone.trace, call.span, async () => {
+        const zone = await admit(guard, job, call).catch((error: unknown) =>
+          turnAway(error, job, token),
+        );
+        const life = { isOver: false };
+        if (zone) zone.life = life;
+        try {
+          return await zones.run(zone, process, job, token, signal);
+        } finally {
+          life.isOver = true;
+        }
+      });
     });
 }

@@ -1,6 +1,7 @@
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import { received, type ReceivedContent } from '../../signing/seal.js';
 import { MetadataCall } from '../../channels/metadata-call.js';
+import { messageSpan, type SpanDescription } from '../../telemetry/conventions.js';
 import type { Job } from './bullmq.js';
 import { contentOf, headersIn } from './stored-credential.js';
 
@@ -10,6 +11,7 @@ export function jobCall({ queueName, name, data, opts }: Job): IncomingCall {
   const headers = headersIn(opts);
   const { destination, payload } = contentOf(queueName, name, data);
   const content = (): ReceivedContent => received([destination], payload);
-  const call = new MetadataCall('job', `${queueName}/${name}`, headers ?? {}, content);
+  const span = (): SpanDescription => messageSpan('process', queueName, 'bullmq');
+  const call = new MetadataCall('job', `${queueName}/${name}`, headers ?? {}, content, span);
   return Object.assign(call, { canWait: true }, !headers && { malformed: UNREADABLE });
 }

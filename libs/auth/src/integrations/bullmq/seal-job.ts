@@ -3,11 +3,12 @@ import type { Zone } from '../../caller/zone.js';
 import type { Target } from '../../outbound/target.js';
 import { isSeal } from '../../signing/seal.js';
 import { storedHeaders } from '../../channels/stored-headers.js';
+import type { Hop } from '../../telemetry/spans.js';
 import type { JobOptions, NewJob } from './bullmq.js';
 import { bearerIn, contentOf, withHeaders } from './stored-credential.js';
 
 /** The queue that a job goes to. */
-interface Place {
+export interface Place {
   readonly name: string;
   readonly defaultJobOptions?: JobOptions | undefined;
 }
@@ -42,6 +43,7 @@ export async function sealJob<Given extends NewJob>(
   zone: Zone | undefined,
   queue: Place,
   job: Given,
+  hop: Hop | undefined,
 ): Promise<Given> {
   const options = { ...queue.defaultJobOptions, ...job.opts };
   if (options.repeat) throw repeatError(target);
@@ -52,7 +54,7 @@ export async function sealJob<Given extends NewJob>(
 
   // BullMQ reads no data as {}.
   const content = contentOf(queue.name, copy.name, json === undefined ? {} : data);
-  const headers = await storedHeaders(target, zone, 'job', content);
+  const headers = await storedHeaders(target, zone, 'job', content, hop);
   checkDue(target, bearerIn(headers), options);
   return { ...copy, opts: withHeaders(copy.opts, headers) };
 }

@@ -1,8 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { ExecutionContext } from '@nestjs/common';
 import { withCode } from '../../channels/refusal.js';
+import { isFailure } from '../../errors/auth.error.js';
 import type { InboundRequest } from '../../inbound/http/request.js';
-import type { IncomingCall } from '../../inbound/incoming-call.js';
+import { auditRefusal, type IncomingCall } from '../../inbound/incoming-call.js';
 import type { Channel } from '../../nest/integration.js';
 import { callOf } from '../http/server/http-call.js';
 import { operationOf, operationOver, runningOperation } from './graphql-ws.js';
@@ -25,4 +26,8 @@ export const graphqlChannel: Channel = {
   callOf: callIn,
   zoneOf: (context) => callIn(context)?.zone,
   refusal: withCode,
+  failure(error, { call, runtime }) {
+    if (isFailure(error)) auditRefusal(runtime.events, call, error);
+    return withCode(error);
+  },
 };

@@ -3,6 +3,7 @@ import { ownPayload } from '../../channels/own-payload.js';
 import type { IncomingCall } from '../../inbound/incoming-call.js';
 import type { RuleOptions } from '../../inbound/rule.options.js';
 import { received } from '../../signing/seal.js';
+import { messageSpan, type SpanDescription } from '../../telemetry/conventions.js';
 
 /** What has come by a carrier that Baton does not know. */
 export interface Received {
@@ -20,11 +21,8 @@ export function receivedCall({ headers, to, payload }: Received, name = ''): Inc
   const metadata = metadataOf(headers);
   const read = to !== undefined && hasSeal(metadata) ? ownPayload(payload) : undefined;
   const content = read && received([to ?? ''], read.payload, read.bytes);
-  const call = new MetadataCall(
-    'receive',
-    typeof to === 'string' ? to : name,
-    metadata,
-    () => content,
-  );
+  const path = typeof to === 'string' ? to : name;
+  const span = (): SpanDescription => messageSpan('process', path);
+  const call = new MetadataCall('receive', path, metadata, () => content, span);
   return Object.assign(call, { canWait: true });
 }

@@ -8,6 +8,7 @@ import { ruleOptions, type RuleOptions } from '../../inbound/rule.options.js';
 import { contextOf } from '../../nest/context.js';
 import { refusalFor } from '../../nest/failed-check.js';
 import { requireYes, type GlobalGuard } from '../../nest/global.guard.js';
+import { spanWork } from '../../telemetry/incoming-spans.js';
 import { guardingMiddleware } from '../http/middleware.js';
 import { forReceiver } from './channel.js';
 import { receivedCall, type Received } from './received.js';
@@ -30,12 +31,14 @@ export class Receiver {
   async run<T>(message: Received, work: () => T): Promise<Awaited<T>> {
     const rule = parseOptions('The option rules', ruleOptions, message.rules ?? {});
     const call = receivedCall(message);
-    await zones.run(call.zone, () =>
-      this.#guard.isReplaced
-        ? requireYes(this.#guard, contextOf('receives', Receiver, work, [message]))
-        : this.#admit(call, rule),
-    );
-    return await runIn(call.zone, work);
+    return spanWork(call.zone.trace, call.span, async (): Promise<Awaited<T>> => {
+      await zones.run(call.zone, () =>
+        this.#guard.isReplaced
+          ? requireYes(this.#guard, contextOf('receives', Receiver, work, [message]))
+          : this.#admit(call, rule),
+      );
+      return await runIn(call.zone, work);
+    });
   }
 
   /**

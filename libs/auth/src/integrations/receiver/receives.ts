@@ -1,14 +1,17 @@
 import { Inject, type CanActivate, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { runIn } from '../../caller/run-in.js';
-import { zones, type Zone } from '../../caller/zone.js';
+import { zones, type IncomingZone, type Zone } from '../../caller/zone.js';
 import { AuthError } from '../../errors/auth.error.js';
 import { callerPositions, placeCaller } from '../../nest/caller-parameters.js';
 import { contextOf } from '../../nest/context.js';
 import { requireYes } from '../../nest/global.guard.js';
+import { takeSpan } from '../../nest/handler-span.js';
 import { markOriginal, restoreRules } from '../../nest/rules.js';
 import { callIn } from '../../nest/visit.js';
 import { logger } from '../../telemetry/logger.js';
+import { endWith } from '../../telemetry/spans.js';
+import { inTrace } from '../../telemetry/trace-context.js';
 import { admittedZone } from './channel.js';
 import { Reader, readerNamed } from './readers.js';
 import type { Received } from './received.js';
@@ -24,7 +27,7 @@ export const MODULES = Symbol('baton.modules');
 export const guards = new WeakMap<ModulesContainer, CanActivate>();
 
 /** The zone in which a method may run that its package has called with no guard of Nest's. */
-async function admit(instance: object, method: object, args: unknown[]): Promise<Zone> {
+async function admit(instance: object, method: object, args: unknown[]): Promise<IncomingZone> {
   const type = instance.constructor as Type;
   const guard = guards.get(Reflect.get(instance, MODULES) as ModulesContainer);
   if (!guard) {
@@ -56,7 +59,12 @@ function guarded(prototype: object, name: string, method: Method, reader: Reader
     const admitted = admittedZone(reader);
     if (admitted) return run(admitted);
     const admitting = admit(this, (outermost ??= findOutermost()), args);
-    const running = admitting.then(run);
+    const running = admitting.then((zone) =>
+      endWith(
+        takeSpan(zone),
+        inTrace(zone.trace, async () => await run(zone)),
+      ),
+    );
     const done = callbackIn(outermost, args);
     if (done) return running.catch(done);
     // A package that drops the promise must not let a refused message end the process.

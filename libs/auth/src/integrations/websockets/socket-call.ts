@@ -58,8 +58,9 @@ export class SocketCall implements IncomingCall {
     private readonly source: CallSource,
     private readonly name?: string,
   ) {
-    const { traceparent, tracestate } = source.handshake.raw.headers;
-    this.zone = new SocketZone(source, traceFrom({ traceparent, tracestate }));
+    const { headers } = source.handshake.raw;
+    const { traceparent, tracestate } = headers;
+    this.zone = new SocketZone(source, traceFrom({ traceparent, tracestate }, headers));
   }
 
   inherit(authenticators: readonly string[]): MaybePromise<Identity> {

@@ -11,6 +11,7 @@ import type { Zone } from '../../../caller/zone.js';
 import { AuthError } from '../../../errors/auth.error.js';
 import type { HttpTarget } from '../client/http-target.js';
 import { pathAt } from '../client/target-url.js';
+import { isFetchInstrumented } from '../client/trace-headers.js';
 import { accepts, answerError, credentialsOfCall, type Config } from './axios-call.js';
 import { claimWhole } from './read-once.js';
 
@@ -45,7 +46,7 @@ export async function sendByAdapter(
   const isStream = isObject(data) && ('pipe' in data || Symbol.asyncIterator in data);
 
   const send = async (mayRenew: boolean): Promise<AxiosResponse<unknown>> => {
-    const attached = await http.headersForOthers(call);
+    const attached = await http.headersForOthers(call, isFetchInstrumented());
     if (isStream) claimWhole(data);
     const headers = new AxiosHeaders(config.headers);
     headers.delete(http.reservedHeaders(call.credentials, zone?.trace !== undefined));

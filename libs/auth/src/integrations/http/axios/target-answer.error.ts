@@ -18,14 +18,13 @@ export class TargetAnswerError extends AxiosError {
 
   /** The answer if no handler catches this. The target's body is not passed on. */
   asAuthError(): AuthError {
-    return Object.defineProperty(
-      answerForStatus(this.#target, this.status ?? 502, this.#asCaller),
-      'cause',
-      {
-        value: this,
-        configurable: true,
-        writable: true,
-      },
-    );
+    const answer = answerForStatus(this.#target, this.status ?? 502, this.#asCaller);
+    // The chain of causes goes on to name the target.
+    if (answer.cause && !this.cause) setCause(this, answer.cause);
+    return setCause(answer, this);
   }
+}
+
+function setCause<Effect extends Error>(error: Effect, value: unknown): Effect {
+  return Object.defineProperty(error, 'cause', { value, configurable: true, writable: true });
 }

@@ -4,6 +4,7 @@ import type { Dispatcher } from 'undici';
 import type { Cancellation } from '../../../base/cancellation.js';
 import { reasonOf } from '../../../base/reason.js';
 import { AuthError } from '../../../errors/auth.error.js';
+import { untraced } from '../../../telemetry/trace-context.js';
 import { atEndOfTurn } from '../end-of-turn.js';
 import { Reply } from './reply.js';
 
@@ -103,6 +104,9 @@ export function dispatch(
 ): Promise<Reply> {
   return new Promise((resolve, reject) => {
     if (cancellation.reason) reject(cancellation.reason);
-    else dispatcher.dispatch(request, new Exchange(target, cancellation, resolve, reject));
+    else
+      untraced(() =>
+        dispatcher.dispatch(request, new Exchange(target, cancellation, resolve, reject)),
+      );
   });
 }

@@ -1,17 +1,20 @@
-import type { Span } from '@opentelemetry/api';
 import type { Dispatcher } from 'undici';
 import { andThen, isThenable, type MaybePromise } from '../../../base/maybe-promise.js';
 import { fingerprint } from '../../../base/secret.js';
 import type { Zone } from '../../../caller/zone.js';
+import { traceHeaders } from '../../../channels/outgoing.js';
 import { AuthError } from '../../../errors/auth.error.js';
 import type { Credential, CredentialHeaders } from '../../../outbound/credential.js';
 import type { Target } from '../../../outbound/target.js';
 import type { HttpTargetSettings } from '../../../outbound/target.options.js';
 import type { AuthEvents } from '../../../telemetry/auth-events.js';
+import { httpClientSpan } from '../../../telemetry/conventions.js';
 import { finishedCalls, type FinishedCall } from '../../../telemetry/finished-calls.js';
-import { endSpan, isTracing, spanCall, traceparentOf } from '../../../telemetry/spans.js';
+import { isTracing } from '../../../telemetry/sdk.js';
+import { spanCall, type Hop } from '../../../telemetry/spans.js';
 import { isReplayable, type Message } from './message.js';
 import type { Reply } from './reply.js';
+import { withSpanHeaders } from './trace-headers.js';
 import { Transport } from './transport.js';
 
 interface Call extends Message {
@@ -77,9 +80,13 @@ export class HttpTarget {
     return this.target.headersFor({ method, url: this.#origin + path, credentials, zone });
   }
 
-  /** All headers of a call that another HTTP client sends: trace ids, fixed ones and the credential. */
+  /**
+   * All headers of a call that another HTTP client sends: trace ids, fixed ones and the credential.
+   * @param addsTrace whether the SDK's instrumentation of that client writes the trace's headers
+   */
   headersForOthers(
     call: Pick<Call, 'method' | 'path' | 'zone' | 'credentials'>,
+    addsTrace = false,
   ): MaybePromise<CredentialHeaders> {
     return andThen(this.headersFor(call), (attached) => {
       if (attached.answer)
@@ -87,9 +94,10 @@ export class HttpTarget {
           `The credential of ${this.name} is a handshake, which only its HttpService can make`,
         );
       const trace = call.zone?.trace;
-      const headers: Record<string, string> = trace
-        ? { 'x-request-id': trace.requestId, traceparent: trace.traceparent }
-        : {};
+      const headers: Record<string, string> = trace ? { 'x-request-id': trace.requestId } : {};
+      if (!isTracing()) {
+        if (trace) headers.traceparent = trace.traceparent;
+      } else if (!addsTrace) Object.assign(headers, traceHeaders(call.zone));
       for (const name in this.settings.headers)
         headers[name] = this.settings.headers[name]?.reveal() ?? '';
       return { ...attached, headers: Object.assign(headers, attached.headers) };
@@ -107,38 +115,42 @@ export class HttpTarget {
 
   async #observe(call: Call): Promise<Reply> {
     const started = performance.now();
-    const span = spanCall(`${call.method} ${this.name}`, call.zone?.trace, {
-      'http.request.method': call.method,
-      'baton.target': this.name,
-    });
+    const hop = spanCall(
+      () => httpClientSpan(call.method, this.#origin + call.path),
+      call.zone?.trace,
+      this.name,
+    );
     let outcome: number | string = 'internal_error';
     try {
-      const reply = await this.#send(call, span);
+      const reply = await this.#send(call, hop);
       outcome = reply.status;
       return reply;
     } catch (error) {
       if (error instanceof AuthError) outcome = error.code;
       throw error;
     } finally {
-      endSpan(span, outcome);
+      hop?.end(outcome);
       const seconds = (performance.now() - started) / 1000;
       finishedCalls.publish({ target: this.name, outcome, seconds } satisfies FinishedCall);
     }
   }
 
-  #send(call: Call, span?: Span): Promise<Reply> {
-    const trace = call.zone?.trace;
-    const headers = [...call.headers, ...this.#fixedHeaders];
-    const traceparent = span ? traceparentOf(span) : trace?.traceparent;
-    // Outside a request the calling code may have set its own.
-    const own = !trace && headers.some((name) => name.toLowerCase() === 'traceparent');
-    if (traceparent && !own) headers.push('traceparent', traceparent);
-    if (trace) headers.push('x-request-id', trace.requestId);
-    if (trace?.tracestate) headers.push('tracestate', trace.tracestate);
+  #send(call: Call, hop?: Hop): Promise<Reply> {
+    const headers = hop
+      ? withSpanHeaders(call.headers, this.#fixedHeaders, call.zone, hop)
+      : this.#withTraceIds(call);
     const pending = this.headersFor(call);
     return isThenable(pending)
       ? pending.then((attached) => this.#sendWith(call, headers, attached))
       : this.#sendWith(call, headers, pending);
+  }
+
+  #withTraceIds(call: Call): string[] {
+    const trace = call.zone?.trace;
+    const headers = [...call.headers, ...this.#fixedHeaders];
+    if (trace) headers.push('traceparent', trace.traceparent, 'x-request-id', trace.requestId);
+    if (trace?.tracestate) headers.push('tracestate', trace.tracestate);
+    return headers;
   }
 
   #sendWith(call: Call, headers: string[], attached: CredentialHeaders): Promise<Reply> {

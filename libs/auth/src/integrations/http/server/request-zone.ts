@@ -2,12 +2,14 @@ import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Cancellation } from '../../../base/cancellation.js';
 import { onlyReads } from '../../../base/http/methods.js';
+import { textOf } from '../../../base/json.js';
 import { emitInZone, zones } from '../../../caller/zone.js';
 import { AuthError } from '../../../errors/auth.error.js';
 import type { TokenPlace } from '../../../inbound/authenticators/token-from.options.js';
 import type { InboundRequest } from '../../../inbound/http/request.js';
 import { contained } from '../../../telemetry/contain.js';
-import { spanRequest } from '../../../telemetry/spans.js';
+import { spanRequest } from '../../../telemetry/incoming-spans.js';
+import { inTrace } from '../../../telemetry/trace-context.js';
 import { containRequest } from './contain-request.js';
 import { callOf, zoneOf } from './http-call.js';
 import { rawResponse, type InboundResponse } from './messages.js';
@@ -56,6 +58,15 @@ export function meetEachRequest(server: EventEmitter, places: readonly TokenPlac
   };
 }
 
+/** The pattern that Fastify's or Express's router has matched. */
+function routeOf(request: InboundRequest): string | undefined {
+  const { routeOptions, route } = request as {
+    routeOptions?: { url?: unknown };
+    route?: { path?: unknown };
+  };
+  return textOf(routeOptions?.url ?? route?.path);
+}
+
 /** Runs the rest of a request in its zone, anonymous until the guard finds a caller. */
 export function enterRequest(
   request: InboundRequest,
@@ -67,11 +78,11 @@ export function enterRequest(
   if (zone.life instanceof RequestLife) return zones.run(zone, next);
   const raw = rawResponse(response);
   zone.life = new RequestLife(raw);
-  spanRequest(zone.trace, raw);
+  spanRequest(zone.trace, raw, () => routeOf(request));
   raw.setHeader('x-request-id', zone.trace.requestId);
   raw.setHeader('traceparent', zone.trace.traceparent);
   if (onlyReads(request.method)) zone.hangUp = hangUpOf(raw);
   emitInZone(raw.req, zone);
   emitInZone(raw, zone);
-  zones.run(zone, next);
+  zones.run(zone, inTrace, zone.trace, next);
 }

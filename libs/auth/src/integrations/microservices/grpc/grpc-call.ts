@@ -7,6 +7,7 @@ import { emitInZone } from '../../../caller/zone.js';
 import type { IncomingCall } from '../../../inbound/incoming-call.js';
 import { MetadataCall, type Metadata } from '../../../channels/metadata-call.js';
 import type { Refusal } from '../../../channels/refusal.js';
+import { grpcSpan } from '../../../telemetry/conventions.js';
 import { grpcCodeOf } from './status.js';
 
 export interface GrpcMetadata {
@@ -41,10 +42,9 @@ export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): Inco
   );
   const given = metadata.get('authorization');
   const authorization = given.length > 1 ? given : given[0];
-  const call = new MetadataCall('grpc', stream?.getPath?.() ?? '', {
-    ...metadata.getMap(),
-    authorization,
-  });
+  const path = stream?.getPath?.() ?? '';
+  const headers = { ...metadata.getMap(), authorization };
+  const call = new MetadataCall('grpc', path, headers, undefined, () => grpcSpan('server', path));
   // The messages of a stream arrive on a connection that many callers share.
   if (stream instanceof EventEmitter) emitInZone(stream, call.zone);
   call.zone.life = {

@@ -14,6 +14,7 @@ import { requirePeer } from '../../../base/optional-peer.js';
 import { facade } from '../../../base/overlay.js';
 import { zones } from '../../../caller/zone.js';
 import { answeredCall, clientFor, type Carried, type Sender } from '../../../channels/outgoing.js';
+import { grpcSpan } from '../../../telemetry/conventions.js';
 import { statusOfGrpcError } from './status.js';
 import requireGrpc from './require-grpc.cjs';
 
@@ -22,6 +23,7 @@ type Method = (...args: unknown[]) => Observable<unknown>;
 /** What Baton uses of a `ClientGrpc`. */
 export interface GrpcClient {
   getService(name: string): Record<string, Method>;
+  getClientByServiceName?(name: string): Record<string, { path?: string } | undefined>;
 }
 
 /** Listens to a request stream from now on, so that nothing is lost while the token is fetched. */
@@ -54,7 +56,7 @@ export function wrapGrpc(sender: Sender, client: GrpcClient): GrpcClient {
   }
 
   const wrapMethod =
-    (by: Sender, path: string, method: Method): Method =>
+    (by: Sender, service: string, name: string, method: Method): Method =>
     (request, ...rest) => {
       // Metadata and options may each be left out.
       const own = rest.find((one) => isObject(one) && typeof one.getMap === 'function') as
@@ -63,7 +65,12 @@ export function wrapGrpc(sender: Sender, client: GrpcClient): GrpcClient {
       const call = (sent: unknown): Observable<unknown> =>
         answeredCall(by, {
           method: 'grpc',
-          path,
+          path: `${service}/${name}`,
+          span: () =>
+            grpcSpan(
+              'client',
+              client.getClientByServiceName?.(service)[name]?.path ?? `${service}/${name}`,
+            ),
           repeatable: !isObservable(request),
           send: (carried) => method(sent, metadataWith(carried, own), ...options),
           statusOf: statusOfGrpcError,
@@ -80,7 +87,7 @@ export function wrapGrpc(sender: Sender, client: GrpcClient): GrpcClient {
       const methods = Object.entries(zones.run(undefined, () => client.getService(service)));
       return clientFor(sender, (by) =>
         Object.fromEntries(
-          methods.map(([name, method]) => [name, wrapMethod(by, `${service}/${name}`, method)]),
+          methods.map(([name, method]) => [name, wrapMethod(by, service, name, method)]),
         ),
       );
     },

@@ -4,6 +4,7 @@ import { reasonOf } from '../../../base/reason.js';
 import { zones, type IncomingZone } from '../../../caller/zone.js';
 import type { Identity } from '../../../inbound/incoming-call.js';
 import { received, type ReceivedContent } from '../../../signing/seal.js';
+import { messageSpan } from '../../../telemetry/conventions.js';
 import { logger } from '../../../telemetry/logger.js';
 import {
   hasSeal,
@@ -12,7 +13,7 @@ import {
   type Metadata,
 } from '../../../channels/metadata-call.js';
 import { kafkaValue } from '../../../channels/kafka-value.js';
-import { headersIn, patternIn, type MessageContext } from './message-context.js';
+import { headersIn, patternIn, systemOf, type MessageContext } from './message-context.js';
 import type { Handler, Server } from './server.js';
 
 /** The server that received a message, and the first of its handlers. */
@@ -30,7 +31,13 @@ export class MessageCall extends MetadataCall {
     metadata: Metadata,
     readonly identities: Map<string, MaybePromise<Identity>> | undefined,
   ) {
-    super('message', arrival.pattern, metadata, () => arrival.content);
+    super(
+      'message',
+      arrival.pattern,
+      metadata,
+      () => arrival.content,
+      () => messageSpan('process', arrival.pattern, systemOf(arrival.context)),
+    );
   }
 }
 

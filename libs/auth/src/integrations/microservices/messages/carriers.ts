@@ -97,21 +97,29 @@ export const kafka: Carrier = (client, carried) => ({
 });
 
 /** Each client is known by methods that only it has together. A minifier changes its class's name. */
-const CARRIERS: readonly (readonly [Carrier, ...methods: string[]])[] = [
-  [inPacket, 'createSocket', 'handleResponse'],
-  [inPacket, 'createRetryStrategy', 'getReplyPattern'],
-  [rabbitMq, 'consumeChannel', 'mergeHeaders'],
-  [nats, 'createSubscriptionHandler', 'mergeHeaders'],
-  [mqtt, 'mergeCloseEvent', 'mergePacketOptions'],
-  [kafka, 'subscribeToResponseOf', 'getReplyTopicPartition'],
+const CARRIERS: readonly (readonly [Carrier, system: string, ...methods: string[]])[] = [
+  [inPacket, 'tcp', 'createSocket', 'handleResponse'],
+  [inPacket, 'redis', 'createRetryStrategy', 'getReplyPattern'],
+  [rabbitMq, 'rabbitmq', 'consumeChannel', 'mergeHeaders'],
+  [nats, 'nats', 'createSubscriptionHandler', 'mergeHeaders'],
+  [mqtt, 'mqtt', 'mergeCloseEvent', 'mergePacketOptions'],
+  [kafka, 'kafka', 'subscribeToResponseOf', 'getReplyTopicPartition'],
 ];
+
+function rowOf(client: Client): (typeof CARRIERS)[number] | undefined {
+  return CARRIERS.find(([, , ...methods]) =>
+    methods.every((name) => typeof Reflect.get(client, name) === 'function'),
+  );
+}
+
+/** As `messaging.system` names it. */
+export function systemOf(client: Client): string | undefined {
+  return rowOf(client)?.[1];
+}
 
 /** Nothing for a client of no transport of Nest's. Throws for one that would drop the credential. */
 export function carrierOf(client: Client, target: string): Carrier | undefined {
-  const [carrier] =
-    CARRIERS.find(([, ...methods]) =>
-      methods.every((name) => typeof Reflect.get(client, name) === 'function'),
-    ) ?? [];
+  const carrier = rowOf(client)?.[0];
   if (carrier) requireMembers(SUPPORTS, PACKAGE, client, 'serializer', 'normalizePattern');
   if (carrier === nats) requireMembers(SUPPORTS, PACKAGE, client, 'natsClient');
   if (carrier === mqtt && client.options?.protocolVersion !== 5) {

@@ -30,6 +30,16 @@ export function patternIn(context: MessageContext): string {
   return textOf(named) ?? '';
 }
 
+/** As `messaging.system` names it. */
+export function systemOf(context: MessageContext): string | undefined {
+  if (context.getPartition) return 'kafka';
+  if (context.getChannelRef) return 'rabbitmq';
+  if (context.getPacket) return 'mqtt';
+  if (context.getSubject) return 'nats';
+  if (context.getChannel) return 'redis';
+  return 'getSocketRef' in context ? 'tcp' : undefined;
+}
+
 function isNatsHeaders(headers: unknown): headers is NatsHeaders {
   return isObject(headers) && typeof headers.keys === 'function' && 'append' in headers;
 }

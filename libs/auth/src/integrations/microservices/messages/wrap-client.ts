@@ -7,7 +7,10 @@ import { observedIn } from '../../../caller/listening.js';
 import { zones } from '../../../caller/zone.js';
 import type { Target } from '../../../outbound/target.js';
 import { digestOf, type SealedContent } from '../../../signing/seal.js';
+import { messageSpan, type SpanDescription } from '../../../telemetry/conventions.js';
 import { logger } from '../../../telemetry/logger.js';
+import { outcomeOf, spanCall } from '../../../telemetry/spans.js';
+import { contextFor, toldIn, untraced } from '../../../telemetry/trace-context.js';
 import { inOrderOf } from '../../../channels/in-order.js';
 import {
   answeredCall,
@@ -16,7 +19,7 @@ import {
   type Carried,
   type Sender,
 } from '../../../channels/outgoing.js';
-import { carrierOf, kafka, kafkaSerializer } from './carriers.js';
+import { carrierOf, kafka, kafkaSerializer, systemOf } from './carriers.js';
 import type { Client } from './client.js';
 import { kafkaContent } from '../../../channels/kafka-value.js';
 
@@ -65,20 +68,28 @@ export function wrapClient(sender: Sender, client: Client): Client | undefined {
   if (!carrier) return undefined;
   if (carrier === kafka) warnOfStoredTokens(target);
   // Whatever `connect` sets up has to hold on to the client itself, not to one call's view of it.
-  const connect = (): Promise<unknown> => zones.run(undefined, () => client.connect());
+  const connect = (): Promise<unknown> =>
+    zones.run(undefined, () => untraced(() => client.connect()));
   const connecting = { connect };
   const viewWith = (members: Partial<Client>): Client => overlay(client, members, connecting);
   const events = inOrderOf(client);
   const seals = target.credentials.some(({ seal }) => seal);
 
+  const nameOf = (pattern: unknown): string =>
+    typeof pattern === 'string' ? pattern : client.normalizePattern(pattern);
+  const spanOf = (pattern: unknown) => (): SpanDescription =>
+    messageSpan('send', nameOf(pattern), systemOf(client));
+
   const emitBy =
     (method: 'emit' | 'emitBatch') =>
     (pattern: unknown, data: unknown): Observable<unknown> => {
       const [outer, zone] = [zones.getStore(), zoneOfCall(sender)];
+      const hop = spanCall(spanOf(pattern), zone?.trace, target.name);
+      const context = hop && contextFor(outer?.trace);
       const carriedWith = async (sent: Omit<SealedContent, 'destination'>): Promise<Carried> => {
         const content = { destination: `pattern:${client.normalizePattern(pattern)}`, ...sent };
         return {
-          common: commonHeaders(target, zone),
+          common: commonHeaders(target, zone, hop),
           credential: await target.storedHeadersFor('emit', content, zone),
         };
       };
@@ -103,16 +114,19 @@ export function wrapClient(sender: Sender, client: Client): Client | undefined {
       // Like Nest's own it starts at once, and a failure is logged, as nobody need subscribe.
       const sending = connectable(
         defer(() => events.add(prepare(), confirm)).pipe(
-          mergeMap(({ view }) => view[method]?.(pattern, data) ?? []),
+          mergeMap(({ view }) => untraced(() => view[method]?.(pattern, data)) ?? []),
         ),
         { connector: () => new ReplaySubject(1), resetOnDisconnect: false },
       );
       sending.subscribe({
-        error: (error) =>
-          logger.error(`An event for ${target.name} was not sent: ${reasonOf(error)}`),
+        error(error) {
+          hop?.end(outcomeOf(error));
+          logger.error(`An event for ${target.name} was not sent: ${reasonOf(error)}`);
+        },
+        complete: () => hop?.end(),
       });
       sending.connect();
-      return observedIn(outer, sending);
+      return observedIn(outer, context ? toldIn(context, sending) : sending);
     };
 
   return facade(client, {
@@ -120,7 +134,8 @@ export function wrapClient(sender: Sender, client: Client): Client | undefined {
     send: (pattern: unknown, data: unknown) =>
       answeredCall(sender, {
         method: 'send',
-        path: typeof pattern === 'string' ? pattern : client.normalizePattern(pattern),
+        path: nameOf(pattern),
+        span: spanOf(pattern),
         repeatable: true,
         timeout: target.settings.timeout,
         send(carried) {
