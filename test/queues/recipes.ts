@@ -1,16 +1,7 @@
-import {
-  cpSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { transformSync } from '@swc/core';
 import { later } from '../support/clean-up.js';
+import { compileProgram } from '../support/compile-program.js';
 import { blocksOf } from '../support/docs.js';
 import { call, freePort, startIssuer, startTarget } from '../support/http.js';
 import { launch, ROOT } from '../support/processes.js';
@@ -46,29 +37,7 @@ export function writeProgram() {
   return folder;
 }
 
-/** The program as JavaScript, which finds the compiled library as a package. */
-export function buildProgram() {
-  const folder = writeProgram();
-  const jsc = {
-    target: 'es2022',
-    parser: { syntax: 'typescript', decorators: true },
-    transform: { legacyDecorator: true, decoratorMetadata: true },
-  } as const;
-  for (const file of readdirSync(folder, { recursive: true, encoding: 'utf8' })) {
-    if (!file.endsWith('.ts')) continue;
-    const { code } = transformSync(readFileSync(join(folder, file), 'utf8'), { jsc });
-    writeFileSync(join(folder, file.replace(/ts$/, 'js')), code);
-  }
-  const library = join(folder, 'node_modules/@baton/auth');
-  mkdirSync(library, { recursive: true });
-  const exports = { '.': './index.js', './testing': './testing.js' };
-  writeFileSync(join(library, 'package.json'), JSON.stringify({ type: 'module', exports }));
-  for (const [name, path] of Object.entries({ index: 'index', testing: 'testing/index' })) {
-    const compiled = pathToFileURL(join(ROOT, `dist/libs/auth/src/${path}.js`));
-    writeFileSync(join(library, `${name}.js`), `export * from '${compiled}';`);
-  }
-  return folder;
-}
+export const buildProgram = () => compileProgram(writeProgram());
 
 /** The program with one of its carriers, and what a test can do to it. */
 export async function startCarrier(folder, name, variables?) {
