@@ -5,7 +5,7 @@ export default {
   // These take minutes, and have commands of their own.
   testPathIgnorePatterns: [
     '/node_modules/',
-    '<rootDir>/test/(frameworks|install|interop|queues|slow)/',
+    '<rootDir>/test/(frameworks|install|interop|observe|queues|slow)/',
   ],
   testMatch: ['**/*.spec.ts'],
   modulePathIgnorePatterns: ['<rootDir>/test/bench/'],
