@@ -174,7 +174,9 @@ describe("the check port's description", () => {
     }),
   ];
   const read = (headers) =>
-    unlessRefused(() => describedRequest({ raw: {}, headers }, { settings: { tokenFrom: [] } }));
+    unlessRefused(() =>
+      describedRequest({ raw: {}, headers }, 'forwarded', { settings: { tokenFrom: [] } }),
+    );
   const expectToBe = (described, { method, name, uri }) =>
     expect([
       described.method,

@@ -102,7 +102,12 @@ describe.each(PLATFORMS)('middleware on %s', (platform) => {
           'cache-control',
           ...Object.keys(headers),
         ];
-        return [answer.status, answer.body, names.map((one) => answer.headers[one])];
+        // Each challenge points to the metadata of its own path.
+        return [
+          answer.status,
+          answer.body,
+          names.map((one) => answer.headers[one].replace(path, '/path')),
+        ];
       };
       for (const token of [undefined, 'nonsense', issuer.expired('alice')])
         expect(await answerAt('/mounted', token)).toEqual(await answerAt('/whoami', token));
