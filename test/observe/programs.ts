@@ -1,8 +1,7 @@
-import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { later } from '../support/clean-up.js';
-import { compileProgram } from '../support/compile-program.js';
+import { compileProgram, copyProgram } from '../support/compile-program.js';
 import { blocksOf } from '../support/docs.js';
 import { call } from '../support/http.js';
 import { launch, ROOT } from '../support/processes.js';
@@ -21,11 +20,7 @@ export const QUIET = {
 
 /** A folder with the programs and the manual's recipes, as JavaScript. */
 export function buildPrograms() {
-  mkdirSync(join(HERE, '.build'), { recursive: true });
-  const folder = mkdtempSync(join(HERE, '.build/program-'));
-  later(() => rmSync(folder, { recursive: true }));
-  cpSync(join(HERE, 'program'), folder, { recursive: true });
-  mkdirSync(join(folder, 'recipes'));
+  const folder = copyProgram(HERE);
   for (const code of blocksOf('docs/operations.md', 'ts')) {
     const [, name] = /^\/\/ ([\w-]+\.ts)\n/.exec(code) ?? [];
     if (name) writeFileSync(join(folder, 'recipes', name), code);

@@ -1,7 +1,6 @@
-import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { later } from '../support/clean-up.js';
-import { compileProgram } from '../support/compile-program.js';
+import { compileProgram, copyProgram } from '../support/compile-program.js';
 import { blocksOf } from '../support/docs.js';
 import { call, freePort, startIssuer, startTarget } from '../support/http.js';
 import { launch, ROOT } from '../support/processes.js';
@@ -21,11 +20,7 @@ export const recipe = (name?) => blocksOf('docs/other-carriers.md', 'ts', HEADIN
 
 /** A folder with the program, and the manual's recipes in it. */
 export function writeProgram() {
-  mkdirSync(join(HERE, '.build'), { recursive: true });
-  const folder = mkdtempSync(join(HERE, '.build/program-'));
-  later(() => rmSync(folder, { recursive: true }));
-  cpSync(join(HERE, 'program'), folder, { recursive: true });
-  mkdirSync(join(folder, 'recipes'));
+  const folder = copyProgram(HERE);
   const write = (name, code) =>
     writeFileSync(join(folder, `recipes/${name}.ts`), code.replace(/'\.\/(?!orders)/g, "'../"));
   const shared = [

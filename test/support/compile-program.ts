@@ -1,7 +1,16 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { transformSync } from '@swc/core';
+import { later } from './clean-up.js';
 import { ROOT } from './processes.js';
 
 /** Makes JavaScript of a folder's program, which finds the compiled library as a package. */
@@ -24,5 +33,15 @@ export function compileProgram(folder) {
     const compiled = pathToFileURL(join(ROOT, `dist/libs/auth/src/${path}.js`));
     writeFileSync(join(library, `${name}.js`), `export * from '${compiled}';`);
   }
+  return folder;
+}
+
+/** A scratch copy of the program in `suite`, where it finds that suite's packages, with room for recipes. */
+export function copyProgram(suite) {
+  mkdirSync(join(suite, '.build'), { recursive: true });
+  const folder = mkdtempSync(join(suite, '.build/program-'));
+  later(() => rmSync(folder, { recursive: true }));
+  cpSync(join(suite, 'program'), folder, { recursive: true });
+  mkdirSync(join(folder, 'recipes'));
   return folder;
 }

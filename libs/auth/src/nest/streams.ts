@@ -6,7 +6,10 @@ import { watchPartsOf } from '../watch-parts.js';
 import type { Visit } from './integration.js';
 
 /** Fails when the caller is revoked or, with `endWithToken`, has expired. It never emits. */
-export function endOf({ call, runtime }: Visit, beforeEnd?: () => void): Observable<never> {
+export function endOf(
+  { call, runtime }: Pick<Visit, 'call' | 'runtime'>,
+  beforeEnd?: () => void,
+): Observable<never> {
   const { caller, trace } = call.zone;
   if (!caller) return NEVER;
   return new Observable((subscriber) => {

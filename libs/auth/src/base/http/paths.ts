@@ -43,6 +43,11 @@ export function pathOf(url: string): string {
   return query < 0 ? url : url.slice(0, query);
 }
 
+/** With its question mark, or empty. */
+export function searchOf(url: string): string {
+  return url.slice(pathOf(url).length);
+}
+
 export function isLoopback({ hostname }: URL): boolean {
   return hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname);
 }

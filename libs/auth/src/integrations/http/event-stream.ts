@@ -1,21 +1,12 @@
 import type { ServerResponse } from 'node:http';
 import type { AuthRuntime } from '../../auth.runtime.js';
-import { watchOfStream } from '../../channels/watch-call.js';
-import { AuthError } from '../../errors/auth.error.js';
-import { auditRefusal, type IncomingCall } from '../../inbound/incoming-call.js';
-import { watchPartsOf } from '../../watch-parts.js';
+import type { IncomingCall } from '../../inbound/incoming-call.js';
+import { endOf } from '../../nest/streams.js';
 
 function watch(runtime: AuthRuntime, call: IncomingCall, response: ServerResponse): void {
-  const { caller, trace, life } = call.zone;
-  if (!caller || life?.isOver) return;
-  const end = ({ code, reason }: AuthError): void => {
-    auditRefusal(runtime.events, call, new AuthError(code, `the stream was ended: ${reason}`));
-    response.destroy();
-  };
-  const { endWithToken } = runtime.settings;
-  const watching = watchOfStream(watchPartsOf(runtime), { caller, trace }, end, endWithToken);
-  response.once('close', () => watching.stop());
-  watching.start();
+  if (call.zone.life?.isOver) return;
+  const watching = endOf({ call, runtime }).subscribe({ error: () => response.destroy() });
+  response.once('close', () => watching.unsubscribe());
 }
 
 /**

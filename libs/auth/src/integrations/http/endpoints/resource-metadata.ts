@@ -1,4 +1,4 @@
-import { basePathOf, pathOf } from '../../../base/http/paths.js';
+import { basePathOf, searchOf } from '../../../base/http/paths.js';
 import { valueAt } from '../../../base/json.js';
 import type { TokenPlace } from '../../../inbound/authenticators/token-from.options.js';
 import type { InboundRequest } from '../../../inbound/http/request.js';
@@ -20,10 +20,6 @@ interface MetadataSettings {
   readonly tokenFrom: readonly TokenPlace[];
 }
 
-function queryOf({ originalUrl }: InboundRequest): string {
-  return originalUrl.slice(pathOf(originalUrl).length);
-}
-
 /** Tells clients where to get a token for this service (RFC 9728). */
 export class ResourceMetadata {
   constructor(
@@ -43,7 +39,8 @@ export class ResourceMetadata {
       const root = new URL(site).origin + PATH + basePathOf(site);
       const path = address.slice(site.length);
       if (!this.routes.at(path, new URL(site).host)) return root;
-      const query = /[?&]access_token=/.test(queryOf(request)) ? '' : queryOf(request);
+      const search = searchOf(request.originalUrl);
+      const query = /[?&]access_token=/.test(search) ? '' : search;
       const own = path === '/' && basePathOf(site) === '' ? root : root + path;
       const fitting = [own + query, own].find(({ length }) => length <= MAX_URL_LENGTH);
       return new URL(fitting ?? root).href;
@@ -78,7 +75,7 @@ export class ResourceMetadata {
     const { issuers, tokenFrom } = this.settings;
     return (request, response) => {
       // §3.3: exactly the address from which the client made this one.
-      const resource = this.siteOf(request) + path + queryOf(request);
+      const resource = this.siteOf(request) + path + searchOf(request.originalUrl);
       const servers = authorizationServers(issuers, new URL(resource));
       sendJson(response, 200, {
         resource,

@@ -1,4 +1,4 @@
-import { pathOf } from '../../../base/http/paths.js';
+import { searchOf } from '../../../base/http/paths.js';
 import { AuthError } from '../../../errors/auth.error.js';
 import { refuseCrossSiteWrite } from '../../../inbound/http/cross-site.js';
 import type { InboundRequest } from '../../../inbound/http/request.js';
@@ -19,7 +19,7 @@ import { isRestarted, type PendingLogins } from './pending-logins.js';
 type LogoutUrl = (returnTo: string, idToken?: string) => Promise<string | undefined>;
 
 function queryOf({ originalUrl }: InboundRequest): URLSearchParams {
-  return new URLSearchParams(originalUrl.slice(pathOf(originalUrl).length));
+  return new URLSearchParams(searchOf(originalUrl));
 }
 
 function redirect(response: InboundResponse, location: string, cookies: string[]): void {
