@@ -8,7 +8,7 @@ import { startBaton, startHaproxy, startPeer, startRedis } from './subjects.js';
 /** Sent in turn, so that each has long left every subject's cache before it comes again. */
 const NEW = 50_000;
 
-const peer = (file) => (rig) => startPeer(file, rig);
+const peer = (file, env) => (rig) => startPeer(file, rig, env);
 const baton = (options) => (rig) => startBaton(rig, options);
 const withRedis = (auth) => async (rig) =>
   startBaton(rig, { auth: { ...auth, ...(await startRedis()) } });
@@ -34,6 +34,11 @@ export const CASES = {
   routes: { label: '`relay`, 500 routes', start: baton({ routes: 500 }) },
   service: { label: '`service`', start: baton(), path: '/service' },
   assertion: { label: '`assertion`', start: baton(), path: '/assertion' },
+  reuse: {
+    label: '`assertion` with `reuse`',
+    start: baton({ assertion: { type: 'assertion', reuse: true } }),
+    path: '/assertion',
+  },
   exchange: { label: '`exchange`', start: baton(), path: '/exchange' },
   redis: { label: '`exchange`, Redis', start: withRedis(), path: '/exchange' },
   crowd: { label: '`exchange`, 10,000 users', start: baton(), path: '/exchange', users: 10_000 },
@@ -48,13 +53,29 @@ export const CASES = {
   relayNew: { label: '`relay`, every token new', start: baton(), users: NEW },
   textbook: { label: 'textbook Nest', start: peer('textbook-nest.ts'), path: '/controller' },
   controller: { label: 'a controller', start: baton({ controller: true }), path: '/controller' },
+  plain: {
+    label: 'Nest without Baton',
+    start: peer('ordinary-nest.ts'),
+    path: '/unmarked',
+    open: true,
+  },
+  marked: {
+    label: "an unmarked route, `guard: 'marked'`",
+    start: peer('ordinary-nest.ts', { WITH_BATON: '1' }),
+    path: '/unmarked',
+    guarded: '/marked',
+  },
 };
 
 const tokens = [];
 
-/** Starts a case, and proves that it does the work: it passes the reply on, and refuses a bad credential. */
+/**
+ * Starts a case, and proves that it does the work: it passes the reply on, and refuses a bad
+ * credential. It does the latter at `guarded`, if the measured path is open to all.
+ */
 export async function startCase(name, rig) {
   const { start, open, cookies, fixed, reply = REPLY, path = '/relay', users = 1000 } = CASES[name];
+  const { guarded = path } = CASES[name];
   const { issuer } = rig;
   while (tokens.length < users) tokens.push(issuer.mint());
   if (cookies) offerLogins(issuer);
@@ -70,7 +91,9 @@ export async function startCase(name, rig) {
   const good = await fetch(url, { headers: headersOf(0) });
   assert.deepEqual([good.status, await good.text()], [200, reply]);
   const forged = { ...fixed, [header]: `${values[0].slice(0, -8)}AAAAAAAA` };
-  if (!open) assert.notEqual((await fetch(url, { headers: forged })).status, 200);
+  const statusFor = async (headers) => (await fetch(server.url + guarded, { headers })).status;
+  assert.equal(await statusFor(headersOf(0)), 200);
+  if (!open) assert.notEqual(await statusFor(forged), 200);
   if (users < NEW) await drive(server, path, users, headersOf);
   const exchanges = () => issuer.tokenRequests.filter(({ form }) => form.subject_token).length;
   assert.equal(exchanges(), path === '/exchange' ? users : 0, 'one exchange for each user token');

@@ -14,9 +14,9 @@ function built(name) {
   return file;
 }
 
-export function startPeer(name, { issuer, backEnd }) {
+export function startPeer(name, { issuer, backEnd }, more) {
   const env = { BACK_END: backEnd.url, ISSUER: issuer.url, PUBLIC_KEY: issuer.publicKey };
-  return startServer('0', () => [process.execPath, built(name)], env);
+  return startServer('0', () => [process.execPath, built(name)], { ...env, ...more });
 }
 
 export function startHaproxy({ issuer, backEnd }) {
@@ -47,18 +47,19 @@ listen gateway
 /** Baton with nothing configured but where things are. It is probed once, as it would be in use. */
 export async function startBaton(
   { issuer, backEnd },
-  { routes = 5, controller = false, auth, server: serverKeys } = {},
+  { routes = 5, controller = false, assertion = 'assertion', auth, server: serverKeys } = {},
 ) {
   const table = [
     ...Array.from({ length: routes - 4 }, (_, index) => ({
       path: `/area${index}/items`,
       target: 'back',
     })),
-    ...['relay', 'service', 'exchange', 'assertion'].map((credential) => ({
+    ...['relay', 'service', 'exchange'].map((credential) => ({
       path: `/${credential}`,
       target: 'back',
       credential,
     })),
+    { path: '/assertion', target: 'back', credential: assertion },
   ];
   const config = (port) => ({
     server: { port, ...serverKeys },

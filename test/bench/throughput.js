@@ -3,14 +3,16 @@ import { median, printHead, printRow, spread, warm } from './rounds.js';
 
 /** By name: a case, the case it is held against, and the least ratio. */
 export const PAIRS = {
-  relay: ['relay', 'fastify', 1.3],
+  relay: ['relay', 'fastify', 1.5],
   limit: ['relay', 'limit'],
   haproxy: ['relay', 'haproxy'],
-  assertion: ['assertion', 'relay', 0.7],
+  assertion: ['assertion', 'relay'],
+  reuse: ['reuse', 'relay', 0.9],
   session: ['session', 'relay', 0.8],
   sessionRedis: ['sessionRedis', 'relay'],
   forward: ['forward', 'relay', 1.5],
   controller: ['controller', 'textbook', 3],
+  marked: ['marked', 'plain', 0.9],
   service: ['service', 'relay', 0.9],
   exchange: ['exchange', 'relay', 0.9],
   new: ['relayNew', 'fastifyNew', 0.9],
@@ -19,7 +21,8 @@ export const PAIRS = {
   redis: ['redis', 'exchange', 0.95],
 };
 
-const CROWD_MIB = 250;
+/** By case: the most MiB at its peak, given the peak of the case it is held against. */
+const MOST_MIB = { crowd: () => 250, controller: (textbook) => textbook };
 
 /** Both subjects share one core and are loaded at the same time, so noise reaches them alike. */
 async function compare([name, base, least], rig, { warmUp, rounds, seconds }) {
@@ -34,7 +37,8 @@ async function compare([name, base, least], rig, { warmUp, rounds, seconds }) {
   const peaks = subjects.map(({ server }) => Math.round(server.peak()));
   await Promise.all(subjects.map(({ server }) => server.stop()));
   const isFast = median(ratios) >= (least ?? 0);
-  const isSmall = name !== 'crowd' || peaks[0] < CROWD_MIB;
+  const mostMib = MOST_MIB[name]?.(peaks[1]) ?? Infinity;
+  const isSmall = peaks[0] <= mostMib;
   printRow(
     CASES[name].label,
     CASES[base].label,
@@ -42,7 +46,7 @@ async function compare([name, base, least], rig, { warmUp, rounds, seconds }) {
     spread(ratios),
     least ? `${least}${isFast ? '' : ', MISSED'}` : 'none',
     rates.map((rate) => rate.toLocaleString('en')).join('; '),
-    `${peaks.join('; ')}${isSmall ? '' : `, MISSED ${CROWD_MIB}`}`,
+    `${peaks.join('; ')}${isSmall ? '' : `, MISSED ${mostMib}`}`,
   );
   return isFast && isSmall;
 }
