@@ -52,6 +52,7 @@ class Orders {
   }
 }
 
+const signing = { issuer: 'shop', secret: 'a shared secret of 32 characters' };
 let issuer, orders, plain, serviceOf;
 beforeAll(async () => {
   const url = `127.0.0.1:${await freePort()}`;
@@ -61,7 +62,7 @@ beforeAll(async () => {
   };
   issuer = await startIssuer();
   orders = await startApp(
-    { issuers: issuer.options },
+    { issuers: [issuer.options, { ...signing, audience: 'reuse' }] },
     {
       controllers: [Orders],
       setUp: (nest) => (nest.connectMicroservice(options), nest.startAllMicroservices()),
@@ -73,7 +74,12 @@ beforeAll(async () => {
   later(() => [plain, client].forEach((one) => one.close()));
   const app = await startApp({
     clients: { shop: issuer.client('shop') },
-    targets: { relay: { credential: 'relay' }, exchange: { credential: 'exchange' } },
+    signing,
+    targets: {
+      relay: { credential: 'relay' },
+      exchange: { credential: 'exchange' },
+      reuse: { credential: { type: 'assertion', reuse: true } },
+    },
   });
   serviceOf = (target) => app.nest.get(Targets).wrap(target, client).getService('Orders');
 });
@@ -122,7 +128,7 @@ it('takes a bearer token from a plain client', async () => {
   ).toEqual({ text: 'hi alice' });
 });
 
-it.each(['relay', 'exchange'])(
+it.each(['relay', 'exchange', 'reuse'])(
   'carries the caller by %s through calls of every kind, for many users at once',
   async (target) => {
     const service = serviceOf(target);

@@ -104,6 +104,25 @@ describe('SIGHUP', () => {
     expect(await gateway.stop()).toBe(0);
   });
 
+  it('sends no reused assertion of the key or the settings before it', async () => {
+    const { config, target, token } = await usual();
+    const credential = { type: 'assertion', reuse: true, audience: 'before' };
+    config.auth.signing = { issuer: 'edge', secret: 'a'.repeat(32) };
+    config.auth.targets.main.credential = credential;
+    const gateway = await start(config);
+    const sentTwice = async () => {
+      for (let round = 0; round < 2; round++) await gateway.call('/a', { token });
+      return new Set(target.calls.map(({ headers }) => headers.authorization)).size;
+    };
+    expect(await sentTwice()).toBe(1);
+    config.auth.signing.secret = 'b'.repeat(32);
+    expect(await gateway.reload()).toMatchObject(RELOADED);
+    expect(await sentTwice()).toBe(2);
+    credential.audience = 'after';
+    expect(await gateway.reload()).toMatchObject(RELOADED);
+    expect([await sentTwice(), target.lastCall.identity.audience]).toEqual([3, ['after']]);
+  });
+
   it('loses no request under load, and asks for no token twice', async () => {
     const { issuer, target, config, token } = await usual();
     const second = await startTarget();

@@ -118,6 +118,7 @@ export async function startPair(
     stored: { credential: 'relay', allowStoredTokens: true },
     service: { credential: 'service' },
     assertion: { credential: { type: 'assertion', audience: 'billing' } },
+    reuse: { credential: { type: 'assertion', audience: 'billing', reuse: true } },
   };
   const shop = await startApp({
     issuers: issuer.options,

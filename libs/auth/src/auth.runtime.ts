@@ -21,6 +21,7 @@ import { TrustedIssuer } from './inbound/tokens/trusted-issuer.js';
 import { IssuerDirectory } from './oauth/issuer-directory.js';
 import { IssuerHttp } from './oauth/issuer-http.js';
 import type { CredentialContext } from './outbound/credentials/context.js';
+import { ReusedAssertions } from './outbound/reused-assertions.js';
 import { sharedTokens } from './outbound/shared-tokens.js';
 import { TargetDirectory } from './outbound/target-directory.js';
 import { Target } from './outbound/target.js';
@@ -211,10 +212,12 @@ export class AuthRuntime {
 
   #createTargets(signer: Signer | undefined): TargetDirectory<Target> {
     const { settings, issuers, events } = this;
+    const assertions = new ReusedAssertions(settings.cache.tokens);
     const contextOf = (name: string, url: string | undefined): CredentialContext => ({
       target: { name, url },
       revocationsKeptFor: this.revoked.keepFor,
       signer,
+      assertions,
       tokens: new TokenCredentials(name, this.#tokens, events),
       customTypes: settings.credentialTypes,
       client: (client) => issuers.client(client),

@@ -21,6 +21,8 @@ export async function spend(store: Values, caller: Caller, tolerance: number): P
   // Twice the tolerance, as another replica's clock may be behind by as much.
   const ttl = Number(caller.claims.exp) * 1000 + 2 * tolerance - Date.now();
   if (!(await isFirstUse(store, ['token', signerOf(caller).issuer, jti], ttl)))
-    throw invalid('the token was used before');
+    throw invalid(
+      'the token was used before; if its sender has reuse: true, remove that or singleUse',
+    );
   return caller;
 }

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { textOf, valueAt, type JsonObject } from '../../base/json.js';
-import { andThen } from '../../base/maybe-promise.js';
+import { andThen, type MaybePromise } from '../../base/maybe-promise.js';
 import { ConfigError } from '../../base/options/problems.js';
-import { delay, duration, list, section, text } from '../../base/options/values.js';
-import { sha256 } from '../../base/secret.js';
+import { delay, duration, flag, list, section, text } from '../../base/options/values.js';
+import { fingerprint, sha256 } from '../../base/secret.js';
 import { createCaller, credentialOf, type Caller } from '../../caller/caller.js';
 import { claimsOfOrigins, originsOf } from '../../caller/origins.js';
 import { originClaims, revocableOf, subjectMarks } from '../../revocation/marks.js';
 import { digestOf, SEAL_TYPE, SEAL_VERSION, type SealClaim } from '../../signing/seal.js';
-import type { Credential } from '../credential.js';
+import type { Credential, CredentialHeaders } from '../credential.js';
 import { place, requireCaller, tokenShape } from '../token-credentials.js';
 import type { CredentialContext } from './context.js';
 
@@ -16,6 +16,12 @@ export const assertionOptions = section({
   type: z.literal('assertion'),
   ...tokenShape,
   lifetime: delay.prefault('1m'),
+  /** One signature serves a caller's calls for half of `lifetime`. Not for a receiver with `singleUse`. */
+  reuse: flag
+    .default(false)
+    .describe(
+      "One signature serves a caller's calls for the first half of lifetime, which saves signing and checking each. Not for a receiver with singleUse. The seal of an event or job is never reused.",
+    ),
   messageLifetime: duration.refine((ms) => ms > 0, 'must be more than nothing').optional(),
   claims: list(text).default([]),
   /** Some receivers, Spring Security among them, take only `JWT` by default. A seal keeps its own. */
@@ -57,6 +63,10 @@ function claimsAbout(caller: Caller, actor: string, { scope, claims }: Settings)
   };
 }
 
+function endOf(caller: Caller): number {
+  return credentialOf(caller)?.expiresAt ?? Infinity;
+}
+
 /** Only a caller with a credential is known to be one of Baton's, which never change. */
 function oncePerCaller<T>(make: (caller: Caller) => T): (caller: Caller) => T {
   const made = new WeakMap<Caller, T>();
@@ -70,8 +80,8 @@ function oncePerCaller<T>(make: (caller: Caller) => T): (caller: Caller) => T {
 }
 
 /**
- * Signs a short-lived JWT about the caller, whose own token stays here. Each attempt gets a new
- * one, so the receiver is free to demand single use.
+ * Signs a short-lived JWT about the caller, whose own token stays here. Without `reuse`, each
+ * attempt gets a new one, so the receiver is free to demand single use.
  */
 export function assertion(settings: Settings, context: CredentialContext): Credential {
   const { signer } = context;
@@ -93,20 +103,22 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
       aud,
     }),
   );
+  const sign = (caller: Caller): MaybePromise<CredentialHeaders> => {
+    const endsAt = Math.min(Date.now() + settings.lifetime, endOf(caller));
+    const signing = signer.sign(about(caller), Math.ceil(endsAt / 1000), settings.typ);
+    return andThen(signing, (token) => ({ headers: place(settings, token), once: true }));
+  };
+  // All that `sign` reads, so two calls share an assertion only if each would get the same one.
+  const prefix = fingerprint([context.target.name, settings]);
+  const keyOf = oncePerCaller((caller) => sha256(`${prefix} ${endOf(caller)} ${about(caller)}`));
   return {
     headerNames: [settings.header],
     forCaller: true,
     headersFor(call) {
       const caller = requireCaller('assertion', call);
-      const endsAt = Math.min(
-        Date.now() + settings.lifetime,
-        credentialOf(caller)?.expiresAt ?? Infinity,
-      );
-      const signing = signer.sign(about(caller), Math.ceil(endsAt / 1000), settings.typ);
-      return andThen(signing, (token) => ({
-        headers: place(settings, token),
-        once: true,
-      }));
+      if (!settings.reuse) return sign(caller);
+      // The other half is left for the way to the receiver, and for a clock that is ahead there.
+      return context.assertions.get(keyOf(caller), settings.lifetime / 2, () => sign(caller));
     },
     seal(call, { destination, payload, bytes }) {
       const caller = call.origin === 'service' ? self : requireCaller('assertion', call);

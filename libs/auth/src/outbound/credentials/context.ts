@@ -6,6 +6,7 @@ import type { OAuthClient, Parameters } from '../../oauth/oauth-client.js';
 import type { Token } from '../../oauth/token.js';
 import type { Signer } from '../../signing/signer.js';
 import type { HeaderValues, OutgoingCall } from '../credential.js';
+import type { ReusedAssertions } from '../reused-assertions.js';
 import {
   place,
   type Grant,
@@ -30,6 +31,7 @@ export interface CredentialContext {
   /** In milliseconds. No seal may outlive a revocation of its caller. */
   readonly revocationsKeptFor: number;
   readonly signer: Signer | undefined;
+  readonly assertions: ReusedAssertions;
   readonly tokens: TokenCredentials;
   readonly customTypes: Readonly<Record<string, CredentialType>>;
   client(name: string | undefined): OAuthClient;
