@@ -164,7 +164,7 @@ describe('under the path of publicUrl', () => {
 describe("the manual's routes by host, exact path and parameter", () => {
   let ask;
   beforeAll(async () => {
-    const { routes } = example('web-apps', 'Hosts, exact paths and parameters');
+    const { routes } = example('proxying', 'Hosts, exact paths and parameters');
     ask = await start([
       ...routes,
       { path: '/users/me', rewrite: '/me' },

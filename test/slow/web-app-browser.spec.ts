@@ -30,7 +30,7 @@ describeWith([CHROMIUM, 'nginx'], "a browser on the manual's web app", () => {
         .authorize(`${issuer.url}?${asked}`)
         .replace('/auth/callback', asked.get('redirect_uri'));
     const env = `PUBLIC_URL=${site}\nISSUER=${issuer.url}\nWEB_SECRET=any\nSHOP_URL=${await serve(http.createServer(shop))}`;
-    const config = example('web-apps', undefined, { files: { '.env': env } });
+    const config = example('proxying', undefined, { files: { '.env': env } });
     config.auth.clients.web = issuer.client('web');
     const gateway = await startGateway(config);
     await startNginx(
