@@ -1,5 +1,6 @@
 // What @baton/auth offers, and what it needs of other packages.
 import { readFileSync } from 'node:fs';
+import { MANUAL_FILES } from './pack-manual.js';
 
 /** The package's entry points, and the folders under src that they are built from. */
 export const ENTRIES = {
@@ -121,7 +122,7 @@ export function authManifest() {
     license,
     type: 'module',
     engines,
-    files: ['dist', 'THIRD-PARTY-LICENSES'],
+    files: ['dist', 'THIRD-PARTY-LICENSES', ...MANUAL_FILES],
     exports: Object.fromEntries(
       entries.map(({ entry, esm, cjs }) => [entry, { require: cjs, default: esm }]),
     ),

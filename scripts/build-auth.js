@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { writeBundles } from './auth-bundles.js';
 import { authManifest, BUILDS, readManifest } from './auth-manifest.js';
 import { writeTypes } from './auth-types.js';
+import { writeManual } from './pack-manual.js';
 
 /** @param {string} folder of a bundled package */
 function licenceOf(folder) {
@@ -28,7 +29,6 @@ export async function buildAuthPackage() {
   writeFileSync(join(folder, BUILDS.cjs, 'package.json'), JSON.stringify({ type: 'commonjs' }));
   writeFileSync(join(folder, 'package.json'), JSON.stringify(authManifest(), undefined, 2));
   writeFileSync(join(folder, 'THIRD-PARTY-LICENSES'), bundled.map(licenceOf).join('\n---\n\n'));
-  cpSync('docs/library.md', join(folder, 'README.md'));
-  cpSync('LICENSE', join(folder, 'LICENSE'));
+  writeManual(folder);
   return folder;
 }

@@ -1,14 +1,15 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { Ajv } from 'ajv';
 import { parse } from 'yaml';
-import { blocksOf } from './support/docs.js';
+import { blocksOf, brokenLinks } from './support/docs.js';
 import { ROOT } from './support/processes.js';
 
 const read = (file) => readFileSync(join(ROOT, file), 'utf8');
 const pages = [
   'README.md',
   'CONTRIBUTING.md',
+  'SECURITY.md',
   ...readdirSync(join(ROOT, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -16,20 +17,16 @@ const pages = [
 const schema = JSON.parse(read('config.schema.json'));
 
 it.each(pages)('%s links only to what exists', (page) => {
-  const anchorsOf = (file) =>
-    [...read(file).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
-  const broken = [...read(page).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)].filter(
-    ([, path, anchor]) => {
-      const file = path ? join(dirname(page), path) : page;
-      return !existsSync(join(ROOT, file)) || (anchor && !anchorsOf(file).includes(anchor));
-    },
+  expect(brokenLinks(ROOT, page, (file) => existsSync(join(ROOT, file)))).toEqual([]);
+});
+
+it('names the version that the packages have', () => {
+  const { version } = JSON.parse(read('package.json')) as { version: string };
+  const text = [...pages, 'examples/shop/README.md'].map(read).join();
+  expect(new Set(text.match(/baton-auth-\S+\.tgz/g))).toEqual(
+    new Set([`baton-auth-${version}.tgz`]),
   );
-  expect(broken.map(([link]) => link)).toEqual([]);
+  expect(read('SECURITY.md')).toContain(version);
 });
 
 it('mentions every config key and error code', () => {

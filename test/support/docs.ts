@@ -15,6 +15,25 @@ export function blocksOf(page, language, heading?) {
   );
 }
 
+/** A page's relative links that lead to no file that `exists`, or to no heading in it. */
+export function brokenLinks(folder: string, page: string, exists: (file: string) => boolean) {
+  const proseOf = (file: string) =>
+    readFileSync(join(folder, file), 'utf8').replace(/^```.*?^```/gms, '');
+  const anchorsOf = (file: string) =>
+    [...proseOf(file).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  return [...proseOf(page).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)]
+    .filter(([, path, anchor]) => {
+      const file = path ? join(dirname(page), path) : page;
+      return !exists(file) || (anchor && !anchorsOf(file).includes(anchor));
+    })
+    .map(([link]) => `${page}: ${link}`);
+}
+
 /** A YAML example of the docs, read as a config file would be, with these files beside it. */
 export function example(page, heading, { index = 0, files = {} } = {}) {
   const file = configFile(blocksOf(`docs/${page}.md`, 'yaml', heading)[index]);
