@@ -20,6 +20,11 @@ it.each(pages)('%s links only to what exists', (page) => {
   expect(brokenLinks(ROOT, page, (file) => existsSync(join(ROOT, file)))).toEqual([]);
 });
 
+it('has at most 27,000 words, as wc counts them', () => {
+  const manual = pages.filter((page) => page === 'README.md' || page.startsWith('docs/'));
+  expect(manual.flatMap((page) => read(page).match(/\S+/g)).length).toBeLessThanOrEqual(27_000);
+});
+
 it('names the version that the packages have', () => {
   const { version } = JSON.parse(read('package.json')) as { version: string };
   const text = [...pages, 'examples/shop/README.md'].map(read).join();
