@@ -1,4 +1,5 @@
 import { ConfigError } from '@baton/auth/private/base';
+import { limitHeap } from './limit-heap.js';
 import { StartError } from './start.error.js';
 import { tuneV8 } from './tune-v8.js';
 
@@ -33,6 +34,7 @@ export async function run(
   { reloadOnSighup = false } = {},
 ): Promise<never> {
   tuneV8();
+  limitHeap();
   try {
     const signal = stopSignal();
     // Only once the handler is there: a SIGHUP during the start would end the process.

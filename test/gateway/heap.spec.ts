@@ -1,0 +1,36 @@
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { ROOT, succeed, UNBUNDLED } from '../support/processes.js';
+
+/** Keeps objects alive for a while, as requests do, which is what makes V8 grow its young generation. */
+const PROGRAM = `
+import { getHeapSpaceStatistics } from 'node:v8';
+import { setImmediate } from 'node:timers/promises';
+import { limitHeap } from '${pathToFileURL(join(ROOT, 'dist/libs/service/src/limit-heap.js'))}';
+limitHeap();
+const kept = [];
+let most = 0;
+for (let count = 0; count < 4e6; await setImmediate()) {
+  do kept[count % 100000] = { list: [count, count], text: 'x' + count };
+  while (++count % 2000);
+  most = Math.max(most, getHeapSpaceStatistics().find((one) => one.space_name === 'new_space').space_size);
+}
+console.log(most / 2 ** 20);`;
+
+const youngMib = async (flags, env = {}) =>
+  Number(
+    await succeed('env', [process.execPath, ...flags, '--input-type=module', '-e', PROGRAM], {
+      env: { ...UNBUNDLED, ...env },
+    }),
+  );
+
+it("keeps a service's young generation to 32 MiB, with no setting", async () => {
+  expect(await youngMib([])).toBeLessThan(34);
+});
+
+it.each([
+  ['on the command line', ['--max_semi_space_size=64'], {}],
+  ['in NODE_OPTIONS', [], { NODE_OPTIONS: '--max-semi-space-size=64' }],
+])('leaves it to a flag %s', async (_, flags, env) => {
+  expect(await youngMib(flags, env)).toBeGreaterThan(34);
+});
