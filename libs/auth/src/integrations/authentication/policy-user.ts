@@ -1,6 +1,7 @@
 // Where policies look for the user of what is no HTTP request. Other calls may share those objects,
 // so none is given a caller, only a way to ask for it.
 import type { ExecutionContext } from '@nestjs/common';
+import { attached } from '../../base/attached.js';
 import { isObject, valueAt } from '../../base/json.js';
 import { isCaller, type Caller } from '../../caller/caller.js';
 import { zones } from '../../caller/zone.js';
@@ -15,7 +16,7 @@ const USER_OF = Symbol.for('nestjs.authentication.userOf');
 type UserOf = (this: object, context: ExecutionContext) => unknown;
 
 /** The admitted calls, by their zones and by the arguments that their guards are given. */
-const shown = new WeakMap<object, { readonly holder: object; readonly call: IncomingCall }>();
+const shown = attached<{ readonly holder: object; readonly call: IncomingCall }>();
 const answering = new WeakSet<object>();
 
 function callAt(holder: object, key: object | undefined): IncomingCall | undefined {

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { attached } from '../../base/attached.js';
 import { isObject } from '../../base/json.js';
 import { zones, type Zone } from '../../caller/zone.js';
 import type { Refusal } from '../../channels/refusal.js';
@@ -36,13 +37,13 @@ const FORBIDDEN = 4403;
 const TRY_AGAIN_LATER = 1013;
 
 /** By their zones, and by their GraphQL contexts. */
-const operations = new WeakMap<object, SocketCall>();
+const operations = attached<SocketCall>();
 
 /** By their handshakes, and by their operations. */
 const connections = new WeakMap<object, Connection>();
 
 export function operationOf(contextValue: unknown): SocketCall | undefined {
-  return operations.get(contextValue as object);
+  return isObject(contextValue) ? operations.get(contextValue) : undefined;
 }
 
 export function runningOperation(): SocketCall | undefined {

@@ -1,4 +1,6 @@
 import type { AuthRuntime } from '../../auth.runtime.js';
+import { attached } from '../../base/attached.js';
+import { knownZoneOf, zoneOf } from './server/http-call.js';
 import { rawRequest, type InboundResponse } from './server/messages.js';
 import { enterRequest } from './server/request-zone.js';
 import { takeTokens } from './server/token-from.js';
@@ -10,7 +12,8 @@ interface Served {
   readonly response: InboundResponse;
 }
 
-const SERVED = Symbol('baton.served');
+/** By the zones of their requests. */
+const served = attached<Served>();
 
 /** Answers a request to one of the library's own endpoints, and sends any other on in its zone. */
 export function serveRequest(
@@ -21,11 +24,12 @@ export function serveRequest(
 ): void {
   const { endpoints, settings } = runtime;
   takeTokens(request, settings.tokenFrom);
-  Reflect.set(rawRequest(request), SERVED, { runtime, response } satisfies Served);
+  served.set(zoneOf(rawRequest(request)), { runtime, response });
   const own = (): void => endpoints.serve(request, response);
   enterRequest(request, response, endpoints.owns(request) ? own : next);
 }
 
 export function servedBy(request: InboundRequest): Served | undefined {
-  return Reflect.get(rawRequest(request), SERVED) as Served | undefined;
+  const zone = knownZoneOf(rawRequest(request));
+  return zone && served.get(zone);
 }

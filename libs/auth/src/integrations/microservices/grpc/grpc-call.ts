@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers';
 import { of, throwError, type Observable } from 'rxjs';
+import { attached } from '../../../base/attached.js';
 import { isObject } from '../../../base/json.js';
 import { emitInZone } from '../../../caller/zone.js';
 import type { IncomingCall } from '../../../inbound/incoming-call.js';
@@ -30,7 +31,16 @@ export function grpcMetadataIn(args: readonly unknown[]): GrpcMetadata | undefin
     : undefined;
 }
 
-const calls = new WeakMap<object, IncomingCall>();
+class CallLife {
+  constructor(private readonly stream: { readonly cancelled?: boolean } | undefined) {}
+
+  /** grpc-js says this of every call that has ended. */
+  get isOver(): boolean {
+    return this.stream?.cancelled === true;
+  }
+}
+
+const calls = attached<IncomingCall>();
 
 /** One for each call, with the credential that it arrived with. */
 export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): IncomingCall {
@@ -47,12 +57,7 @@ export function grpcCall(args: readonly unknown[], metadata: GrpcMetadata): Inco
   const call = new MetadataCall('grpc', path, headers, undefined, () => grpcSpan('server', path));
   // The messages of a stream arrive on a connection that many callers share.
   if (stream instanceof EventEmitter) emitInZone(stream, call.zone);
-  call.zone.life = {
-    // grpc-js says this of every call that has ended.
-    get isOver(): boolean {
-      return stream?.cancelled === true;
-    },
-  };
+  call.zone.life = new CallLife(stream);
   calls.set(metadata, call);
   return call;
 }

@@ -5,6 +5,7 @@ import type { Carried } from '../../../channels/outgoing.js';
 import { requireMembers } from '../../../channels/supported.js';
 import { PACKAGE, SUPPORTS } from '../supports.js';
 import type { Client, NatsHeaders, Serializer } from './client.js';
+import { serializeWith } from './serialize-packet.js';
 
 /**
  * Gives the members of a client that one call replaces, so that its headers go out. They are added
@@ -27,20 +28,7 @@ const inPacket: Carrier = (client, carried) => ({
       const metadata = own
         ? merged(carried, own)
         : Object.assign({}, carried.common, carried.credential);
-      let wasRead = false;
-      const given = {
-        ...(packet as JsonObject),
-        get metadata(): JsonObject {
-          wasRead = true;
-          return metadata;
-        },
-      };
-      const written = client.serializer.serialize(given, options);
-      if (wasRead) return written;
-      if (isObject(written) && !('toJSON' in written)) return { ...written, metadata };
-      throw new TypeError(
-        "The client's serializer drops the packet's metadata, and the credential with it",
-      );
+      return serializeWith(metadata, client.serializer, packet as JsonObject, options);
     },
   },
 });

@@ -1,12 +1,13 @@
 // TCP and Redis have no headers, so the credential is in the packet's `metadata`. Nest gives that
 // to a handler only from 12.1 on, and only if the application's deserializer keeps it.
+import { attached } from '../../../base/attached.js';
 import { isObject, valueAt } from '../../../base/json.js';
 import { andThen } from '../../../base/maybe-promise.js';
 import { zones, type Zone } from '../../../caller/zone.js';
 import type { Handler, Server } from './server.js';
 
 /** By a message's context, where that does not have it. */
-export const packetMetadata = new WeakMap<object, unknown>();
+export const packetMetadata = attached<unknown>();
 
 /** A packet on its way to its handler. Nobody is verified yet, so its zone is anonymous. */
 class Packet implements Zone {
