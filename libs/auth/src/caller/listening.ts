@@ -5,7 +5,13 @@ import { zones, type Zone } from './zone.js';
 
 type Subscribe = (this: unknown, observer?: unknown, ...rest: unknown[]) => unknown;
 
-const NOTICES = ['next', 'error', 'complete'] as const;
+/** An observer as it may be given: any member can be missing, or no function. */
+interface Listener extends Partial<Record<keyof Observer<unknown>, unknown>> {
+  readonly add?: unknown;
+  readonly unsubscribe?: unknown;
+  [HEARD]?: true;
+}
+
 const HEARD = Symbol('baton.heard');
 let isInstalled = false;
 
@@ -16,21 +22,24 @@ let isInstalled = false;
 function heardIn(zone: Zone, notify: unknown, self?: unknown): unknown {
   if (typeof notify !== 'function') return notify;
   return (value: unknown): unknown => {
-    const [isOver, isStream] = [zone.life?.isOver, zone.life?.isStream];
-    if (zones.getStore() === zone || (isOver && !isStream)) return notify.call(self, value);
+    if (zones.getStore() === zone) return notify.call(self, value);
+    const isOver = zone.life?.isOver;
+    if (isOver && !zone.life?.isStream) return notify.call(self, value);
     return zones.run(isOver ? {} : zone, (): unknown => notify.call(self, value));
   };
 }
 
 function listenerIn(zone: Zone, observer: unknown): unknown {
   if (typeof observer !== 'object' || observer === null) return heardIn(zone, observer);
-  const given = observer as Record<PropertyKey, unknown>;
+  const given: Listener = observer;
   // RxJS's own subscriber serves one subscription, and must stay itself to be unsubscribed from
   // within a synchronous source. Any other observer, such as a `Subject`, may be shared.
   const isSubscriber = typeof given.add === 'function' && typeof given.unsubscribe === 'function';
   if (isSubscriber && given[HEARD]) return observer;
-  const listener = isSubscriber ? given : {};
-  for (const notice of NOTICES) listener[notice] = heardIn(zone, given[notice], given);
+  const listener: Listener = isSubscriber ? given : {};
+  listener.next = heardIn(zone, given.next, given);
+  listener.error = heardIn(zone, given.error, given);
+  listener.complete = heardIn(zone, given.complete, given);
   listener[HEARD] = true;
   return listener;
 }

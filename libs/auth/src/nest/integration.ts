@@ -95,8 +95,8 @@ export interface Channel {
   failure?(error: AuthError, visit: Visit): unknown;
   /** A handler's replies, from its start to their end. */
   watch?(replies: Observable<unknown>, visit: Visit): Observable<unknown>;
-  /** Told of a call to an `enhance`d handler that has an interceptor of the application's too. */
-  intercepted?(context: ExecutionContext, call: IncomingCall): void;
+  /** Told of a call to an `enhance`d handler, which may have an interceptor of the application's too. */
+  intercepting?(context: ExecutionContext, call: IncomingCall, isAlone: () => boolean): void;
   /** Only where global filters do not reach: answers the sender, for `MessageFilter`. */
   tell?(
     refusal: Refusal,

@@ -16,7 +16,7 @@ import { scanClasses } from './handlers.js';
 import type { Method } from './integration.js';
 import { integrations } from './integrations.js';
 import { MessageFilter, WideMessageFilter } from './message.filter.js';
-import { callIn, channelOf } from './visit.js';
+import { foundIn } from './visit.js';
 
 // These two stand on a handler for those of whichever application runs it. Metadata belongs to a
 // class, which several applications of one process may share, with Baton or without.
@@ -27,7 +27,7 @@ class MessageGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {
     // The class may have routes too, which the global guard has judged.
-    return channelOf(context).tell ? (this.guard?.canActivate(context) ?? true) : true;
+    return this.guard && foundIn(context).channel.tell ? this.guard.canActivate(context) : true;
   }
 }
 
@@ -36,11 +36,11 @@ class MessageInterceptor implements NestInterceptor {
   constructor(@Optional() @Inject(CallerInterceptor) readonly interceptor?: CallerInterceptor) {}
 
   intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-    if (!this.interceptor) return next.handle();
-    const channel = channelOf(context);
-    if (channel.intercepted && !this.interceptor.isAlone(context))
-      channel.intercepted(context, callIn(context, channel));
-    return this.interceptor.intercept(context, next);
+    const { interceptor } = this;
+    if (!interceptor) return next.handle();
+    const { channel, call } = foundIn(context);
+    channel.intercepting?.(context, call, () => interceptor.isAlone(context));
+    return interceptor.intercept(context, next);
   }
 }
 

@@ -3,37 +3,38 @@ import type { AuthRuntime } from '../auth.runtime.js';
 import type { Caller } from '../caller/caller.js';
 import { zones } from '../caller/zone.js';
 import { MetadataCall } from '../channels/metadata-call.js';
-import type { IncomingCall } from '../inbound/incoming-call.js';
-import type { Channel, Integration, Visit } from './integration.js';
+import type { Channel, Visit } from './integration.js';
 import { integrations } from './integrations.js';
 import { nameOf } from './handlers.js';
 import { unknownChannel } from './unknown-channel.js';
 
 /** Guards and interceptors of one handler's run are given the same list of arguments. */
-const CALL = Symbol('baton.call');
+const FOUND = Symbol('baton.call');
 
-function firstOf(ask: (integration: Integration) => Channel | undefined): Channel | undefined {
-  for (const integration of integrations()) {
-    const channel = ask(integration);
-    if (channel) return channel;
-  }
-  return undefined;
-}
+type Found = Pick<Visit, 'channel' | 'call'>;
 
 export function channelOf(host: ArgumentsHost): Channel {
-  const found = firstOf((one) => one.channelOf?.(host));
-  return firstOf((one) => one.channelOver?.(found, host)) ?? found ?? unknownChannel;
+  let found: Channel | undefined;
+  let over: Channel | undefined;
+  for (const integration of integrations()) found ??= integration.channelOf?.(host);
+  for (const integration of integrations()) over ??= integration.channelOver?.(found, host);
+  return over ?? found ?? unknownChannel;
 }
 
-/** The call that Nest is handling, on whichever channel it came. */
-export function callIn(context: ExecutionContext, channel = channelOf(context)): IncomingCall {
-  return (context.getArgs<unknown[] & { [CALL]?: IncomingCall }>()[CALL] ??=
-    channel.callOf(context) ?? new MetadataCall(context.getType(), nameOf(context), {}));
+function find(context: ExecutionContext): Found {
+  const channel = channelOf(context);
+  const call = channel.callOf(context) ?? new MetadataCall(context.getType(), nameOf(context), {});
+  return { channel, call };
+}
+
+/** The call that Nest is handling, and the channel on which it came. */
+export function foundIn(context: ExecutionContext): Found {
+  return (context.getArgs<unknown[] & { [FOUND]?: Found }>()[FOUND] ??= find(context));
 }
 
 export function visitOf(context: ExecutionContext, runtime: AuthRuntime): Visit {
-  const channel = channelOf(context);
-  return { context, channel, call: callIn(context, channel), runtime };
+  const { channel, call } = foundIn(context);
+  return { context, channel, call, runtime };
 }
 
 /** A parameter decorator gets other arguments than the guard, but runs in the handler's zone. */

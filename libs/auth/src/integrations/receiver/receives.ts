@@ -8,7 +8,7 @@ import { contextOf } from '../../nest/context.js';
 import { requireYes } from '../../nest/global.guard.js';
 import { takeSpan } from '../../nest/handler-span.js';
 import { markOriginal, restoreRules } from '../../nest/rules.js';
-import { callIn } from '../../nest/visit.js';
+import { foundIn } from '../../nest/visit.js';
 import { logger } from '../../telemetry/logger.js';
 import { endWith } from '../../telemetry/spans.js';
 import { inTrace } from '../../telemetry/trace-context.js';
@@ -36,7 +36,7 @@ async function admit(instance: object, method: object, args: unknown[]): Promise
     throw new AuthError('internal_error', reason);
   }
   const context = contextOf('receives', type, method, args);
-  const { zone } = callIn(context);
+  const { zone } = foundIn(context).call;
   await zones.run(zone, requireYes, guard, context);
   return zone;
 }

@@ -1,3 +1,4 @@
+import { attached } from '../../../base/attached.js';
 import { isObject, textOf, valueAt } from '../../../base/json.js';
 import type { MaybePromise } from '../../../base/maybe-promise.js';
 import { reasonOf } from '../../../base/reason.js';
@@ -56,7 +57,7 @@ export class Arrival {
   handlersLeft: number;
   /** Whether a handler refused it only for an outage. */
   metOutage = false;
-  /** Whether an interceptor of the application's makes its result an observable. */
+  /** On a transport of the application's: whether an interceptor of its own makes the result an observable. */
   isIntercepted = false;
   readonly #metadata: Metadata = {};
   readonly #identities: MessageCall['identities'];
@@ -112,7 +113,7 @@ export class Arrival {
   }
 }
 
-const arrivals = new WeakMap<object, Arrival>();
+const arrivals = attached<Arrival>();
 let hasWarned = false;
 
 export function arrive(data: unknown, context: unknown, delivery: Delivery): Arrival {

@@ -37,8 +37,9 @@ export const messageChannel: Channel = {
       return whileRunning(replies, call.zone);
     return whileRunning(untilEndIfOpen(replies, visit), call.zone, true);
   },
-  intercepted(context, call) {
-    arrivalIn(context, call).isIntercepted = true;
+  intercepting(context, call, isAlone) {
+    const arrival = arrivalIn(context, call);
+    if (!arrival.delivery?.isNests && !isAlone()) arrival.isIntercepted = true;
   },
   tell: (refusal, host, call) =>
     call ? refuseMessage(refusal, arrivalIn(host, call)) : throwError(() => refusal),
