@@ -73,16 +73,22 @@ function hidesContent(value: unknown): boolean {
 }
 
 /**
- * SHA-256 over RFC 8785, of a payload as it is after a trip through JSON. That trip escapes a lone
- * surrogate and makes `null` of an infinity, for both of which the RFC has no form.
+ * A payload on its trip through JSON. The same text has the same digest.
  * @param isWhole whether to throw if the trip would lose part of it
  */
-export function digestOf(payload: unknown, isWhole = false): string {
-  const json = JSON.stringify(payload ?? null, (_key, value: unknown) => {
+export function jsonOf(payload: unknown, isWhole = false): string {
+  return JSON.stringify(payload ?? null, (_key, value: unknown) => {
     if (isWhole && hidesContent(value)) throw new TypeError('JSON cannot hold the payload');
     return typeof value === 'bigint' ? String(value) : value;
   });
-  return sha256(stringify(JSON.parse(json)) ?? '');
+}
+
+/**
+ * SHA-256 over RFC 8785, of a payload as it is after a trip through JSON. That trip escapes a lone
+ * surrogate and makes `null` of an infinity, for both of which the RFC has no form.
+ */
+export function digestOf(payload: unknown, isWhole = false): string {
+  return sha256(stringify(JSON.parse(jsonOf(payload, isWhole))) ?? '');
 }
 
 export function received(

@@ -9,6 +9,7 @@ import { reasonOf } from '../base/reason.js';
 import { sha256 } from '../base/secret.js';
 import { JwsWriter } from './jws.js';
 import { algorithmsOf, privateKeyOption, sharedSecretOption } from './keys.js';
+import type { SealClaim } from './seal.js';
 
 export const signingOptions = section({
   issuer: text,
@@ -88,6 +89,11 @@ export class Signer {
   prepare(claims: JsonObject): PreparedClaims {
     const own = { iss: this.issuer, exp: undefined, iat: undefined, jti: undefined };
     return JSON.stringify({ ...claims, ...own }).slice(1, -1) as PreparedClaims;
+  }
+
+  /** @param claims must not have one already */
+  withSeal(claims: PreparedClaims, seal: SealClaim): PreparedClaims {
+    return `${claims},"seal":${JSON.stringify(seal)}` as PreparedClaims;
   }
 
   /** @param exp in seconds since the epoch */

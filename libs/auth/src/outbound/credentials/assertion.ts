@@ -103,6 +103,14 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
       aud,
     }),
   );
+  const aboutInSeal = oncePerCaller((caller) =>
+    signer.prepare({
+      ...claimsAbout(caller, signer.actor, settings),
+      ...(caller === self && { act: undefined }),
+      aud,
+      seal: undefined,
+    }),
+  );
   const sign = (caller: Caller): MaybePromise<CredentialHeaders> => {
     const endsAt = Math.min(Date.now() + settings.lifetime, endOf(caller));
     const signing = signer.sign(about(caller), Math.ceil(endsAt / 1000), settings.typ);
@@ -140,12 +148,7 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
         Date.now() + messageLifetime,
         parent?.scheme === 'Seal' ? parent.expiresAt : Infinity,
       );
-      const claims = signer.prepare({
-        ...claimsAbout(caller, signer.actor, settings),
-        ...(caller === self && { act: undefined }),
-        aud,
-        seal,
-      });
+      const claims = signer.withSeal(aboutInSeal(caller), seal);
       return andThen(signer.sign(claims, Math.floor(endsAt / 1000), SEAL_TYPE), (token) =>
         place(settings, token),
       );

@@ -6,7 +6,7 @@ import { reasonOf } from '../../../base/reason.js';
 import { observedIn } from '../../../caller/listening.js';
 import { zones } from '../../../caller/zone.js';
 import type { Target } from '../../../outbound/target.js';
-import { digestOf, type SealedContent } from '../../../signing/seal.js';
+import { jsonOf, type SealedContent } from '../../../signing/seal.js';
 import { messageSpan, type SpanDescription } from '../../../telemetry/conventions.js';
 import { logger } from '../../../telemetry/logger.js';
 import { outcomeOf, spanCall } from '../../../telemetry/spans.js';
@@ -58,7 +58,7 @@ interface Prepared {
   readonly view: Client;
   readonly payload?: unknown;
   /** Of the payload, if it was sealed. */
-  readonly digest?: string | undefined;
+  readonly json?: string | undefined;
 }
 
 /** A `ClientProxy` whose `send` and `emit` carry the target's credential. */
@@ -99,14 +99,14 @@ export function wrapClient(sender: Sender, client: Client): Client | undefined {
           return { view: viewWith({ serializer }) };
         }
         const [payload] = seals ? await payloadOf(data) : [];
-        const digest = seals ? digestOf(payload) : undefined;
+        const json = seals ? jsonOf(payload) : undefined;
         const view = viewWith(carrier(client, await carriedWith({ payload })));
         await connect();
-        return { view, payload, digest };
+        return { view, payload, json };
       };
       // Nest sends a payload as it is when it leaves, so that is what the seal has to be for.
       const confirm = async (prepared: Prepared, sealings = 1): Promise<Prepared> => {
-        if (!prepared.digest || prepared.digest === digestOf(prepared.payload)) return prepared;
+        if (!prepared.json || prepared.json === jsonOf(prepared.payload)) return prepared;
         if (sealings === SEALINGS)
           throw new TypeError('its payload changes faster than it is sealed');
         return confirm(await prepare(), sealings + 1);
