@@ -2,9 +2,10 @@
 // It answers each line on its input with how many it has handled.
 import 'reflect-metadata';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { createPrivateKey, createPublicKey, sign, verify } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { Controller, Module } from '@nestjs/common';
+import { Controller, Module, UseGuards, UseInterceptors } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, EventPattern, MessagePattern } from '@nestjs/microservices';
 import { firstValueFrom } from 'rxjs';
@@ -13,6 +14,9 @@ const { way, kind, port, issuer, tokens, signing } = JSON.parse(process.env.SUBJ
 const baton = kind === 'baton' && (await import('../../../dist/libs/auth/src/index.js'));
 const options = { options: { host: '127.0.0.1', port } };
 const arrived = new Map();
+const privateKey = createPrivateKey(signing.keys);
+const publicKey = createPublicKey(privateKey);
+const bytesOf = (order) => Buffer.from(JSON.stringify(order));
 let handled = 0;
 
 class Orders {
@@ -22,10 +26,21 @@ class Orders {
   tell({ worker }) {
     arrived.get(worker)();
   }
+  signed({ order, signature }) {
+    if (!verify('sha256', bytesOf(order), publicKey, Buffer.from(signature, 'base64url')))
+      throw new Error('A signature does not verify');
+    this.tell(order);
+  }
 }
-for (const [name, Pattern] of Object.entries({ ask: MessagePattern, tell: EventPattern }))
+const patterns = { ask: MessagePattern, tell: EventPattern, signed: EventPattern };
+for (const [name, Pattern] of Object.entries(patterns))
   Pattern(name)(Orders.prototype, name, Object.getOwnPropertyDescriptor(Orders.prototype, name));
 Controller()(Orders);
+if (kind === 'enhanced') {
+  // What Nest charges for the two hooks that Baton uses, before they do anything.
+  UseGuards({ canActivate: () => true })(Orders);
+  UseInterceptors({ intercept: (_context, next) => next.handle() })(Orders);
+}
 const auth = {
   issuers: issuer,
   signing,
@@ -43,16 +58,8 @@ await nest.listen();
 
 let client = ClientProxyFactory.create(options);
 let asUser = (_index, work) => work();
-if (kind === 'token') {
-  // The least that any relay costs: the token travels, and nobody looks at it.
-  const all = readFileSync(tokens, 'utf8').split('\n');
-  let next = 0;
-  client.setOnDispatchHook(
-    (packet) => (packet.metadata = { authorization: `Bearer ${all[next++ % all.length]}` }),
-  );
-}
-if (kind === 'context') {
-  // The same, with the token kept where no method has to pass it on.
+if (kind === 'context' || kind === 'enhanced') {
+  // The token travels with no method passing it on, and nobody looks at it.
   const [all, current] = [readFileSync(tokens, 'utf8').split('\n'), new AsyncLocalStorage()];
   asUser = (index, work) => current.run(all[index % all.length], work);
   client.setOnDispatchHook(
@@ -77,7 +84,12 @@ if (baton) {
 
 function exchange(order) {
   if (way === 'send') return firstValueFrom(client.send('ask', order));
-  return new Promise((resolve) => (arrived.set(order.worker, resolve), client.emit('tell', order)));
+  return new Promise((resolve) => {
+    arrived.set(order.worker, resolve);
+    if (kind !== 'signed') return void client.emit('tell', order);
+    const signature = sign('sha256', bytesOf(order), privateKey).toString('base64url');
+    client.emit('signed', { order, signature });
+  });
 }
 
 let sent = 0;
