@@ -16,6 +16,7 @@ import {
 import fc from 'fast-check';
 import { lastValueFrom, of, timeout, toArray } from 'rxjs';
 import { eventually } from '../support/clock.js';
+import { confirmed, stayingSubscribed } from '../support/connections.js';
 import { generated, TEST_TIMEOUT } from '../support/generated.js';
 import { SIGNING } from '../support/messaging.js';
 import { oneAtATime, serverFor, unhooked } from '../support/unhooked.js';
@@ -193,7 +194,9 @@ async function run(transport, setup, scenario, channel, auth?) {
   })
   class App {}
   const nest = await NestFactory.createMicroservice(App, { strategy: server, logger: false });
-  const plain = ClientProxyFactory.create(optionsWith({ ...setup.client, producerOnlyMode: true }));
+  const plain = stayingSubscribed(
+    ClientProxyFactory.create(optionsWith({ ...setup.client, producerOnlyMode: true })),
+  );
   try {
     await nest.listen();
     await plain.connect();
@@ -230,9 +233,7 @@ async function run(transport, setup, scenario, channel, auth?) {
       outcome: { calls: seen.calls, acks: seen.acks.sort(), replies },
     };
   } finally {
-    // A reply can come before RabbitMQ confirms, and older versions of Nest do not catch a close then.
-    for (const { channel } of transport === 'RabbitMQ' ? [plain, server] : [])
-      await eventually(() => expect(channel?._unconfirmedMessages ?? []).toEqual([]));
+    await confirmed(plain, server);
     await plain.close();
     await nest.close();
   }

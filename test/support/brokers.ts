@@ -2,6 +2,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Transport } from '@nestjs/microservices';
 import { scratchFolder } from './clean-up.js';
+import { outliveConnections } from './connections.js';
 import { freePort } from './http.js';
 import { launch } from './processes.js';
 import { findProgram } from './programs.js';
@@ -36,6 +37,9 @@ async function startRabbitMq() {
     RABBITMQ_MNESIA_BASE: folder,
     RABBITMQ_LOG_BASE: folder,
     RABBITMQ_LOGS: '-',
+    // By default Erlang binds a scheduler to each core, busy or not.
+    RABBITMQ_SCHEDULER_BIND_TYPE: 'u',
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: '+S 1:1',
   };
   // Erlang would start a port mapper of its own, which outlives the test.
   await run('epmd', ['-d', '-address', host, '-port', mapper], /running/);
@@ -45,7 +49,9 @@ async function startRabbitMq() {
     env,
     cwd: folder,
   });
-  return `amqp://${host}:${port}`;
+  outliveConnections(port);
+  // A busy machine can miss the client's own heartbeats of five seconds, and lose what is under way.
+  return `amqp://${host}:${port}?heartbeat=600`;
 }
 
 /** Each starts its server, and gives Nest's options for a channel of a given name through it. */
@@ -69,6 +75,7 @@ export const BROKERS = {
     async start() {
       const port = await freePort();
       await run('nats-server', ['-a', host, '-p', port], /Server is ready/);
+      outliveConnections(port);
       return () => ({
         transport: Transport.NATS,
         options: { servers: [`nats://${host}:${port}`] },
@@ -81,6 +88,7 @@ export const BROKERS = {
       const port = await freePort();
       // With no config it listens on loopback alone.
       await run('mosquitto', ['-p', port], / running/);
+      outliveConnections(port);
       return () => ({
         transport: Transport.MQTT,
         options: { url: `mqtt://${host}:${port}`, protocolVersion: 5 },

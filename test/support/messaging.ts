@@ -20,6 +20,7 @@ import {
 } from '@nestjs/microservices';
 import { firstValueFrom } from 'rxjs';
 import { later } from './clean-up.js';
+import { confirmed, stayingSubscribed } from './connections.js';
 import { startIssuer, startTarget } from './http.js';
 import { startApp } from './nest-app.js';
 
@@ -66,9 +67,10 @@ function handlersOf(name, events, { onContext, onEvent }) {
 }
 
 export async function connect(options, name, asked = ASKED) {
-  const client = ClientProxyFactory.create(options);
+  const client = stayingSubscribed(ClientProxyFactory.create(options));
   for (const pattern of asked) client.subscribeToResponseOf?.(`${name}.${pattern}`);
   later(() => client.close());
+  later(() => confirmed(client));
   await client.connect();
   return client;
 }
@@ -103,6 +105,7 @@ export async function startPair(
       logger: false,
     });
     later(() => nest.close());
+    later(() => confirmed(nest.serverInstance));
     await nest.listen();
   } else {
     const setUp = (nest) => (
@@ -117,7 +120,7 @@ export async function startPair(
     relay: { credential: 'relay', timeout: '150s' },
     stored: { credential: 'relay', allowStoredTokens: true },
     service: { credential: 'service' },
-    assertion: { credential: { type: 'assertion', audience: 'billing' } },
+    assertion: { credential: { type: 'assertion', audience: 'billing' }, timeout: '150s' },
     reuse: { credential: { type: 'assertion', audience: 'billing', reuse: true } },
   };
   const shop = await startApp({

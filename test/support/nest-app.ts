@@ -10,6 +10,7 @@ import { All, Controller, Get, Inject, Module, Query } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { firstValueFrom } from 'rxjs';
 import { later } from './clean-up.js';
+import { confirmed } from './connections.js';
 import { call, outcome, startIssuer, startTarget } from './http.js';
 import { adapterFor, PLATFORMS } from './platforms.js';
 
@@ -77,6 +78,7 @@ export async function startApp(
   const events = [];
   nest.get(AuthEvents).subscribe((event) => events.push(event));
   later(() => nest.close());
+  later(() => confirmed(...nest.getMicroservices().map((one) => one.serverInstance)));
   await setUp?.(nest);
   await nest.listen(port, '127.0.0.1');
 

@@ -1,4 +1,5 @@
 import { scratchFolder } from './clean-up.js';
+import { outliveConnections } from './connections.js';
 import { blocksOf, example } from './docs.js';
 import { freePort } from './http.js';
 import { launch, succeed } from './processes.js';
@@ -37,5 +38,6 @@ export async function startRedis() {
     signal: (name) => program.child.kill(name),
   };
   await redis.start();
+  outliveConnections(port);
   return redis;
 }
