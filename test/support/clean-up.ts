@@ -14,9 +14,18 @@ export function later(stop) {
   pending[current].push(stop);
 }
 
+/** One step that fails does not keep the others from running. */
 export async function cleanUp(level) {
   current = 'file';
-  for (const stop of pending[level].splice(0).reverse()) await stop();
+  const errors = [];
+  for (const stop of pending[level].splice(0).reverse()) {
+    try {
+      await stop();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length > 0) throw errors.length > 1 ? new AggregateError(errors) : errors[0];
 }
 
 export async function stopped(starting) {

@@ -7,6 +7,7 @@ import { parse } from 'yaml';
 import { later, scratchFolder } from './clean-up.js';
 import { eventually } from './clock.js';
 import { call, freePort } from './http.js';
+import { killGroup, watchGroup } from './process-groups.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const mainOf = (app) => join(ROOT, `dist/apps/${app}/src/main.js`);
@@ -74,9 +75,12 @@ export function launch(command, args, { env, input, ...options } = {}) {
     program.output += text;
   });
   child.stderr.setEncoding('utf8').on('data', (text) => (program.output += text));
-  let running = true;
-  void program.exited.finally(() => (running = false)).catch(() => undefined);
-  later(() => running && process.kill(-child.pid, 'SIGKILL') && program.exited);
+  if (child.pid) {
+    watchGroup(child.pid);
+    // What the program has left behind goes now, before another group can take its number.
+    child.once('close', () => killGroup(child.pid));
+    later(() => (killGroup(child.pid), program.exited));
+  }
   return program;
 }
 

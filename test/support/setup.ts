@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { resetClock } from './clock.js';
 import { cleanUp, openTest } from './clean-up.js';
 import { TEST_TIMEOUT } from './generated.js';
+import { killAllGroups } from './process-groups.js';
 
 // Before Node 24.9 Jest cannot `require` an ES module, so those that packages require are handed in.
 for (const [user, name] of [
@@ -27,3 +28,4 @@ afterEach(async () => {
   await cleanUp('test');
 });
 afterAll(() => cleanUp('file'));
+afterAll(killAllGroups);
