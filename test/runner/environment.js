@@ -2,9 +2,9 @@ import hooks from 'node:async_hooks';
 import vm from 'node:vm';
 import { TestEnvironment } from 'jest-environment-node';
 import { bundlePackagesInto } from './bundled-packages.js';
-import { leaveWasmUnoptimized } from './quick-wasm.cjs';
+import { optimizeLess } from './short-lived.cjs';
 
-leaveWasmUnoptimized();
+optimizeLess();
 
 // Before Node 24, every promise of a worker pays for each storage that an earlier file left enabled.
 const storages = [];

@@ -9,7 +9,15 @@ import { isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
-import { FOLDER, PACKAGES_BUNDLE, PROGRAMS, PROGRAMS_BUNDLE, ROOT } from './bundles.cjs';
+import {
+  CODE_CACHE,
+  FOLDER,
+  PACKAGES_BUNDLE,
+  PROGRAMS,
+  PROGRAMS_BUNDLE,
+  ROOT,
+} from './bundles.cjs';
+import { WORKER_FLAGS } from './short-lived.cjs';
 
 /** These find a binary by a computed name. */
 const NATIVE = ['libsql'];
@@ -84,6 +92,7 @@ async function bundle(file, ...tables) {
 
 /** The first program to run from the bundle leaves its compiled code for the others. */
 async function fillCodeCache() {
+  if (existsSync(CODE_CACHE)) return;
   const config = join(FOLDER, 'gateway.json');
   const targets = { self: { url: 'http://127.0.0.1:1', credential: 'none' } };
   const routes = { path: '/', target: 'self', public: true };
@@ -103,7 +112,7 @@ function digestOfInputs() {
     readdirSync(join(ROOT, folder), { recursive: true })
       .filter((file) => /\.c?js$/.test(file))
       .map((file) => join(ROOT, folder, file));
-  const hash = createHash('sha256').update(ROOT).update(process.version);
+  const hash = createHash('sha256').update(ROOT);
   const lock = join(ROOT, 'package-lock.json');
   for (const file of [lock, ...PROGRAMS, ...filesIn('dist'), ...filesIn('test/runner')])
     hash.update(file).update(readFileSync(file));
@@ -113,9 +122,11 @@ function digestOfInputs() {
 export default async function makeBundles() {
   // For the workers and what they start: glibc takes its memory in large pages.
   process.env.GLIBC_TUNABLES ??= 'glibc.malloc.hugetlb=1';
+  // Jest starts its workers with its own flags.
+  process.execArgv = [...new Set([...process.execArgv, ...WORKER_FLAGS])];
   if (process.env.BATON_NO_BUNDLE) return;
   const [stamp, digest] = [join(FOLDER, 'digest'), digestOfInputs()];
-  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return fillCodeCache();
   rmSync(FOLDER, { recursive: true, force: true });
   mkdirSync(FOLDER, { recursive: true });
   const files = await bundle(PROGRAMS_BUNDLE, table('import', PROGRAMS));

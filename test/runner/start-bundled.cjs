@@ -3,10 +3,8 @@ const { existsSync, readFileSync, writeFileSync } = require('node:fs');
 const Module = require('node:module');
 const v8 = require('node:v8');
 const { Script } = require('node:vm');
-const { PROGRAMS, PROGRAMS_BUNDLE: BUNDLE } = require('./bundles.cjs');
-const { leaveWasmUnoptimized } = require('./quick-wasm.cjs');
-
-const CODE_CACHE = `${BUNDLE}.cache`;
+const { CODE_CACHE, PROGRAMS, PROGRAMS_BUNDLE: BUNDLE } = require('./bundles.cjs');
+const { optimizeLess } = require('./short-lived.cjs');
 
 const start = (programs) => programs[process.argv[1]]();
 
@@ -24,5 +22,5 @@ if (PROGRAMS.includes(process.argv[1]))
     if (!cachedData) saveAtExit(script);
     script.runInThisContext()(require, start);
     // Only now, as a changed flag also makes Node compile its own modules anew.
-    leaveWasmUnoptimized();
+    optimizeLess();
   };
