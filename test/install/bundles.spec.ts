@@ -1,10 +1,10 @@
 import { copyFileSync, cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { build } from 'esbuild';
 import { scratchFolder } from '../support/clean-up.js';
 import { blocksOf } from '../support/docs.js';
 import { call, freePort, startIssuer, startTarget } from '../support/http.js';
-import { installLine, packLibrary, sh, TEN_MINUTES } from '../support/install.js';
+import { copyTarball, installLine, sh, TEN_MINUTES } from '../support/install.js';
 import { startNtlmServer } from '../support/ntlm-server.js';
 import { finish, launch, ROOT, UNBUNDLED } from '../support/processes.js';
 import { describeWith } from '../support/programs.js';
@@ -24,19 +24,19 @@ const OF_FORMAT = {
   cjs: { define: { 'import.meta.url': '__filename' } },
 };
 
-let tools, tarball;
+let tools;
 
 beforeAll(async () => {
   tools = scratchFolder();
   cpSync(FIXTURE, tools, { recursive: true });
-  [tarball] = await Promise.all([packLibrary(), sh(tools, 'npm ci --ignore-scripts')]);
+  await sh(tools, 'npm ci --ignore-scripts');
 }, TEN_MINUTES);
 
 /** An app of Nest and Baton alone. It lies inside the folder of the tools, and so finds them. */
 async function createProject(nest) {
   const folder = join(tools, `nest${nest}`);
   mkdirSync(join(folder, 'src'), { recursive: true });
-  copyFileSync(tarball, join(folder, basename(tarball)));
+  copyTarball(folder);
   // So webpack meets each of the library's two builds.
   const modules = nest === 11 ? { module: 'nodenext' } : { module: 'preserve' };
   const compilerOptions = {

@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { blocksOf } from '../support/docs.js';
+import { copyTarball } from '../support/install.js';
 import { succeed } from '../support/processes.js';
 import { copyProject } from '../support/project-copy.js';
 
@@ -11,8 +12,8 @@ it("adds Baton to an existing app in the manual's dozen lines, and its own tests
   const shop = join(project, 'examples/shop');
   const sh = (cwd, script) => succeed('sh', ['-ec', `exec 2>&1; ${script}`], { cwd, env });
   const [install] = blocksOf('examples/shop/README.md', 'sh');
-  // The copy borrows this checkout's packages, which must not be installed over.
-  const commands = install.replace('npm run pack:auth', 'node scripts/pack-auth.js');
+  copyTarball(project);
+  const commands = install.replace('npm run pack:auth\n', '');
   expect(await sh(project, `${commands}npm run build`)).toMatch(/Tests: +5 passed, 5 total/);
 
   const changes = blocksOf('docs/existing-app.md', 'diff');

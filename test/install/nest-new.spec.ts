@@ -1,10 +1,9 @@
-import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scratchFolder } from '../support/clean-up.js';
-import { installLine, pathWithNode, sh, tarballIn, TEN_MINUTES } from '../support/install.js';
+import { copyTarball, installLine, pathWithNode, sh, TEN_MINUTES } from '../support/install.js';
 import { BOTH_BUILDS, ordersFiles, TYPED_USE } from '../support/nest-new-files.js';
 import { ROOT } from '../support/processes.js';
-import { copyProject } from '../support/project-copy.js';
 
 const TEMPLATES = [
   { name: 'Nest 11', nest: 11, flags: '', extension: '', testedOn: [20, 24] },
@@ -14,15 +13,12 @@ const TEMPLATES = [
 ];
 const TSC = 'node_modules/typescript/bin/tsc';
 
-let packed;
 const paths = {};
 let oldCompiler;
 
 beforeAll(async () => {
-  packed = copyProject({ linkPackages: true });
   oldCompiler = scratchFolder();
   await Promise.all([
-    sh(packed, 'node scripts/pack-auth.js'),
     sh(oldCompiler, 'npm install --prefix . typescript@5.7'),
     ...[20, 24].map(async (node) => (paths[node] = await pathWithNode(node, scratchFolder()))),
   ]);
@@ -38,7 +34,7 @@ describe.each(TEMPLATES)('a new project of $name', ({ nest, flags, extension, te
     app = join(folder, 'app');
     const generate = `npx --yes @nestjs/cli@${nest} new app --skip-git --skip-install -p npm ${flags}`;
     await sh(folder, generate, { PATH: paths[24] });
-    copyFileSync(join(packed, tarballIn(packed)), join(app, tarballIn(packed)));
+    copyTarball(app);
     await sh(app, `npm install\n${installLine(nest)}`);
     for (const [file, text] of Object.entries(ordersFiles(extension))) write(file, text);
   }, TEN_MINUTES);

@@ -1,16 +1,16 @@
-import { copyFileSync, cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { transformSync } from '@swc/core';
 import { scratchFolder } from '../support/clean-up.js';
 import { blocksOf } from '../support/docs.js';
-import { installLine, packLibrary, sh, TEN_MINUTES } from '../support/install.js';
+import { copyTarball, installLine, sh, TEN_MINUTES } from '../support/install.js';
 import { ROOT, UNBUNDLED } from '../support/processes.js';
 
 const APPS = [
   { nest: 11, type: 'commonjs', axios: /^\^?4/ },
   { nest: 12, type: 'module', axios: /^\^?12/ },
 ];
-/** packages.spec.ts runs npm's lines. */
+/** library.spec.ts runs npm's lines. */
 const MANAGERS = [
   { title: 'pnpm', command: 'pnpm', file: '.bin/pnpm', apps: APPS },
   // On Node 20 it refuses Nest 12 itself, for a package that asks for Node 22.
@@ -23,16 +23,12 @@ const MANAGERS = [
   },
 ];
 
-let tools, tarball, registry;
+let tools, registry;
 
 beforeAll(async () => {
   tools = scratchFolder();
   cpSync(join(ROOT, 'test/install/package-managers'), tools, { recursive: true });
-  [tarball, registry] = await Promise.all([
-    packLibrary(),
-    sh(tools, 'npm config get registry'),
-    sh(tools, 'npm ci'),
-  ]);
+  [registry] = await Promise.all([sh(tools, 'npm config get registry'), sh(tools, 'npm ci')]);
 }, TEN_MINUTES);
 
 /** An environment in which `command` is that program, and asks npm's registry. */
@@ -68,7 +64,7 @@ function createApp({ nest, type }) {
     });
     writeFileSync(join(folder, `${/^\/\/ (\S+)\.ts/.exec(source)[1]}.js`), code);
   }
-  copyFileSync(tarball, join(folder, basename(tarball)));
+  copyTarball(folder);
   return folder;
 }
 

@@ -1,8 +1,7 @@
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { blocksOf } from './docs.js';
 import { succeed } from './processes.js';
-import { copyProject } from './project-copy.js';
 
 export const TEN_MINUTES = 600_000;
 export const npmEnvironment = { npm_config_prefer_offline: 'true', npm_config_audit: 'false' };
@@ -11,15 +10,11 @@ export const npmEnvironment = { npm_config_prefer_offline: 'true', npm_config_au
 export const sh = (cwd, script, more = {}) =>
   succeed('sh', ['-ec', script], { cwd, env: { ...npmEnvironment, ...more } });
 
-/** The name of the library's tarball, in a project that has packed it. */
-export const tarballIn = (project) =>
-  readdirSync(project).find((name) => /^baton-auth-.*\.tgz$/.test(name));
-
-/** Packs the library as it is in this checkout, and returns the tarball's path. */
-export async function packLibrary() {
-  const project = copyProject({ linkPackages: true });
-  await sh(project, 'node scripts/pack-auth.js');
-  return join(project, tarballIn(project));
+/** Puts the library's tarball, as `npm run pack:auth` made it of this checkout, into a folder. */
+export function copyTarball(folder) {
+  const copy = join(folder, basename(process.env.BATON_TARBALL));
+  copyFileSync(process.env.BATON_TARBALL, copy);
+  return copy;
 }
 
 /** The manual's line that installs the library. */
