@@ -82,7 +82,9 @@ export function json(response, status, body, headers = {}) {
 }
 
 // Below the range that the system hands out, and apart for each worker, so nothing else takes one.
-const FIRST_PORT = 10_000 + (Number(process.env.JEST_WORKER_ID) % 4) * 5000;
+// Of two runs side by side, with two workers each, one is shifted by two.
+const WORKER = Number(process.env.JEST_WORKER_ID) + Number(process.env.BATON_PORT_SHIFT ?? 0);
+const FIRST_PORT = 10_000 + (WORKER % 4) * 5000;
 let nextPort = process.pid % 4000;
 
 export async function freePort() {
