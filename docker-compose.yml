@@ -11,6 +11,7 @@ x-app: &app
     DOWNSTREAM_HOST: downstream
     DOWNSTREAM_PORT: ${DOWNSTREAM_PORT:-3001}
     # Not published. Above 9000, where `npm run new:app` hands out no port.
+    # It must differ from DOWNSTREAM_PORT, as one process listens on both.
     DOWNSTREAM_MESSAGE_PORT: ${DOWNSTREAM_MESSAGE_PORT:-19001}
     GATEWAY_HOST: gateway
     STORE_URL: redis://redis:${REDIS_PORT:-6379}

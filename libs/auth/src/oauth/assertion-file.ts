@@ -5,6 +5,7 @@ import { reasonOf } from '../base/reason.js';
 import { AuthError } from '../errors/auth.error.js';
 
 const JWT_BEARER = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
+/** A longer file counts as holding no JWT. */
 const MAX_BYTES = 64 * 1024;
 
 /** RFC 7523 §2.2, with a token that the platform writes, and replaces before it ends. */
