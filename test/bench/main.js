@@ -3,6 +3,7 @@ import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { CASES, startCase } from './cases.js';
 import { measureLatency } from './latency.js';
+import { measureLoad } from './load.js';
 import { measureDistinctTokens, measureDownload, measureFullCaches } from './memory.js';
 import { measureMessages, MESSAGE_PAIRS, startMessages } from './messages.js';
 import { profile } from './profile.js';
@@ -41,6 +42,7 @@ const OTHERS = {
   latency: (rig) => measureLatency(rig, timing),
   revocation: ({ backEnd }) => measureRevocation(backEnd),
   tenants: measureTenants,
+  load: (rig) => measureLoad(rig, timing),
   download: measureDownload,
   tokens: ({ backEnd }) => measureDistinctTokens(backEnd),
   caches: ({ backEnd }) => measureFullCaches(backEnd).then(() => true),
