@@ -51,7 +51,8 @@ export function parseOptions<Schema extends z.ZodType>(
   input: unknown,
   others: readonly Problem[] = [],
 ): z.output<Schema> {
-  const result = schema.safeParse(input, { error: plainMessage });
+  // A config is parsed once, so compiling a parser for each of its sections would not pay.
+  const result = schema.safeParse(input, { error: plainMessage, jitless: true });
   if (result.success && others.length === 0) return result.data;
   const known = new Set(others.map(({ path }) => path.join('.')));
   const found = result.error?.issues.flatMap(problemsOf) ?? [];

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { compare } from 'bcryptjs';
+import type * as Bcrypt from 'bcryptjs';
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import { isObject, isPlainObject } from '../../base/json.js';
@@ -15,6 +15,7 @@ import {
 } from '../../caller/caller.js';
 import { invalid } from '../tokens/check-claims.js';
 import { credentialIn, type FindCaller } from './authenticator.js';
+import requireBcrypt from './require-bcrypt.cjs';
 import { rightsShape } from './rights.js';
 
 /** An application's own check of a password: the account's rights, or nothing if it is wrong. */
@@ -49,6 +50,7 @@ type Settings = z.output<typeof basicOptions>;
 
 /** bcrypt is slow on purpose, so a password that was right is known by a salted digest from then on. */
 function listedUsers(users: NonNullable<Settings['users']>): VerifyPassword {
+  const { compare } = requireBcrypt() as typeof Bcrypt;
   const accounts = new Map(Object.entries(users));
   const [anyAccount] = accounts.values();
   const salt = randomBytes(16).toString('hex');

@@ -1,8 +1,9 @@
 import type { KeyObject } from 'node:crypto';
-import { Strategy, type VerifiedCallback } from 'passport-jwt';
+import type * as PassportJwt from 'passport-jwt';
 import type { JsonObject } from '../../base/json.js';
 import { reasonOf } from '../../base/reason.js';
 import { isEdDsa, type Algorithm } from '../../signing/keys.js';
+import requirePassportJwt from './require-passport.cjs';
 
 export interface SignedToken {
   readonly token: string;
@@ -15,13 +16,21 @@ function isKnownToPassport(name: Algorithm): name is Exclude<Algorithm, 'EdDSA' 
   return !isEdDsa(name);
 }
 
+/** An application with no issuer never loads it. */
+export function loadPassportJwt(): typeof PassportJwt {
+  return requirePassportJwt() as typeof PassportJwt;
+}
+
 /**
  * One issuer's `passport-jwt` strategy. It is run directly, not through Passport's process-wide
  * registry, where two applications would overwrite each other's strategies.
  */
-export class JwtStrategy extends Strategy {
+export class JwtStrategy {
+  readonly #strategy: PassportJwt.Strategy;
+
   constructor(algorithms: readonly Algorithm[]) {
-    super(
+    const { Strategy } = loadPassportJwt();
+    this.#strategy = new Strategy(
       {
         jwtFromRequest: ({ token }: SignedToken) => token,
         // jsonwebtoken takes a KeyObject, which spares it parsing PEM for every token.
@@ -31,13 +40,13 @@ export class JwtStrategy extends Strategy {
         ignoreExpiration: true,
         jsonWebTokenOptions: { ignoreNotBefore: true },
       },
-      (claims: JsonObject, done: VerifiedCallback) => done(null, claims),
+      (claims: JsonObject, done: PassportJwt.VerifiedCallback) => done(null, claims),
     );
   }
 
   /** The token's claims, or why not. With the key at hand the strategy ends before it returns. */
   validate(signed: SignedToken): Outcome {
-    const attempt = Object.create(this) as Strategy;
+    const attempt = Object.create(this.#strategy) as PassportJwt.Strategy;
     let outcome: Outcome = { problem: 'the strategy did not finish' };
     attempt.success = (claims: JsonObject): void => void (outcome = { claims });
     attempt.fail = attempt.error = (error: unknown): void =>

@@ -1,6 +1,7 @@
 import { fingerprint } from '../../base/secret.js';
 import type { IssuerDirectory } from '../../oauth/issuer-directory.js';
 import type { AuthEvents } from '../../telemetry/auth-events.js';
+import { loadPassportJwt } from '../jwt/jwt.strategy.js';
 import { Tenants } from '../tenants/tenants.js';
 import { Introspection } from './introspection.js';
 import type { IssuerSettings } from './issuer.options.js';
@@ -55,6 +56,8 @@ export class Trust {
       .map(
         (one) => unchanged(kept?.verifier.tenants, one) ?? new Tenants(one, trust, http.timeout),
       );
+    // A tenant's issuer is made at its first request, which is too late to find a package missing.
+    if (tenants.length > 0) loadPassportJwt();
     const asked = trusted.find(({ settings }) => settings.introspection);
     const how = asked?.settings.introspection;
     this.#introspection =

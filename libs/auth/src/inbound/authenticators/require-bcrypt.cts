@@ -1,0 +1,3 @@
+export = function requireBcrypt(): unknown {
+  return require('bcryptjs');
+};

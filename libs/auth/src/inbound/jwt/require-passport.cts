@@ -1,0 +1,3 @@
+export = function requirePassportJwt(): unknown {
+  return require('passport-jwt');
+};
