@@ -41,6 +41,8 @@ async function bundle(compiled, options) {
     bundle: true,
     platform: 'node',
     target: 'node20.19',
+    // Only of an ES module can the unused parts be left out.
+    mainFields: ['module', 'main'],
     preserveSymlinks: true,
     tsconfigRaw: {},
     ...options,
@@ -219,14 +221,32 @@ function tryOptionalImports(source, format) {
   );
 }
 
+/**
+ * esbuild leaves out what is unused of a namespace, but would keep all of zod's `z`, with its locales.
+ * @param {string} source
+ */
+function importZodAsNamespace(source) {
+  return source.replace(/^import \{ z \} from 'zod';/m, "import * as z from 'zod';");
+}
+
+/**
+ * zod keeps its settings on globalThis, and fills in defaults of its own version. The bundled copy
+ * must neither take those of the app's zod nor give it any.
+ * @param {string} source
+ */
+function keepZodApart(source) {
+  return source.includes('globalThis.__zod_') ? `const globalThis = {};\n${source}` : source;
+}
+
 /** @type {Plugin} */
 const rewriteSources = {
   name: 'rewrite-sources',
   setup(bundler) {
     const { format } = bundler.initialOptions;
-    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => ({
-      contents: keepClassNames(tryOptionalImports(readFileSync(path, 'utf8'), format)),
-    }));
+    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => {
+      const source = keepZodApart(importZodAsNamespace(readFileSync(path, 'utf8')));
+      return { contents: keepClassNames(tryOptionalImports(source, format)) };
+    });
   },
 };
 

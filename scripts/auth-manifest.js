@@ -13,18 +13,22 @@ export const ENTRIES = {
 /** The folder of each build, in the package. */
 export const BUILDS = { esm: 'dist', cjs: 'dist/cjs' };
 
-/** Jest cannot require an ES module, and these are one or require one. */
-export const BUNDLED = ['jose', 'jwks-rsa', 'oauth4webapi'];
+export const BUNDLED = [
+  // Jest cannot require an ES module, and these are one or require one.
+  ...['jose', 'jwks-rsa', 'oauth4webapi'],
+  // These load many files, of which Baton uses few. Neither reads a token or a request.
+  ...['cockatiel', 'zod'],
+];
 
 const DEPENDENCIES = [
   'bcryptjs',
-  'cockatiel',
   'cookie',
   'fastest-levenshtein',
   'lru-cache',
   'passport-jwt',
   'safe-stable-stringify',
   'undici',
+  // For the types of the options.
   'zod',
 ];
 const DEPENDENCIES_OF_JWKS_RSA = ['debug', 'limiter', 'lru-memoizer'];

@@ -75,7 +75,7 @@ describe('@baton/auth', () => {
       `tar xOf ${copyTarball(folder)} package/THIRD-PARTY-LICENSES`,
     );
     expect(licences.split('\n---\n\n')).toEqual(
-      ['jose', 'jwks-rsa', 'oauth4webapi'].map((name) =>
+      ['cockatiel', 'jose', 'jwks-rsa', 'oauth4webapi', 'zod'].map((name) =>
         expect.stringMatching(new RegExp(`^${name} \\d.*Copyright`, 's')),
       ),
     );
