@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { drive } from './drive.js';
 import { logIn, offerLogins } from './logins.js';
 import { freePort, REPLY, wrk, write } from './rig.js';
+import { startSpring } from './spring/jvm.js';
 import { startBaton, startHaproxy, startPeer, startRedis } from './subjects.js';
 
 /** Sent in turn, so that each has long left every subject's cache before it comes again. */
@@ -10,6 +11,7 @@ const NEW = 50_000;
 
 const peer = (file, env) => (rig) => startPeer(file, rig, env);
 const baton = (options) => (rig) => startBaton(rig, options);
+const spring = (module) => (rig) => startSpring(module, rig);
 const withRedis = (auth) => async (rig) =>
   startBaton(rig, { auth: { ...auth, ...(await startRedis()) } });
 
@@ -64,6 +66,19 @@ export const CASES = {
     start: peer('ordinary-nest.ts', { WITH_BATON: '1' }),
     path: '/unmarked',
     guarded: '/marked',
+  },
+  spring: { label: 'Spring Cloud Gateway', start: spring('gateway'), jvm: true },
+  springNew: {
+    label: 'Spring Cloud Gateway, every token new',
+    start: spring('gateway'),
+    jvm: true,
+    users: NEW,
+  },
+  springController: {
+    label: 'Spring MVC',
+    start: spring('controller'),
+    jvm: true,
+    path: '/controller',
   },
 };
 

@@ -9,6 +9,7 @@ import { measureMessages, MESSAGE_PAIRS, startMessages } from './messages.js';
 import { profile } from './profile.js';
 import { measureRevocation } from './revocation.js';
 import { prepareMachine, startBackEnd, startIssuer } from './rig.js';
+import { measureStart } from './start.js';
 import { measureTenants } from './tenants.js';
 import { measureThroughput, PAIRS } from './throughput.js';
 
@@ -41,6 +42,7 @@ const timing = { warmUp: count('warm-up'), rounds: count('rounds'), seconds: cou
 const OTHERS = {
   latency: (rig) => measureLatency(rig, timing),
   revocation: ({ backEnd }) => measureRevocation(backEnd),
+  start: (rig) => measureStart(rig, timing).then(() => true),
   tenants: measureTenants,
   load: (rig) => measureLoad(rig, timing),
   download: measureDownload,
@@ -52,7 +54,8 @@ const only = values.only?.replace(/\bmessages\b/, Object.keys(MESSAGE_PAIRS)).sp
 const among = (table) => only.filter((name) => name in table);
 checkNames('only', only, [...all, 'messages']);
 
-prepareMachine(['nginx', 'wrk', 'haproxy', 'redis-server']);
+const needsJava = !values.profile && only.some((name) => /^(spring|start$)/.test(name));
+prepareMachine(['nginx', 'wrk', 'haproxy', 'redis-server', ...(needsJava ? ['java', 'mvn'] : [])]);
 console.log(
   `${cpus()[0].model}, ${cpus().length} cores, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
 );
@@ -60,7 +63,9 @@ const rig = { backEnd: await startBackEnd(), issuer: await startIssuer('RS256') 
 
 if (values.profile) {
   const name = values.profile;
-  const inNode = Object.keys({ ...CASES, ...MESSAGE_PAIRS }).filter((one) => one !== 'haproxy');
+  const inNode = Object.keys({ ...CASES, ...MESSAGE_PAIRS }).filter(
+    (one) => one !== 'haproxy' && !CASES[one]?.jvm,
+  );
   checkNames('profile', [name], inNode);
   await profile(async () => {
     if (name in MESSAGE_PAIRS) return startMessages(MESSAGE_PAIRS[name], rig);

@@ -2,7 +2,7 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -22,6 +22,8 @@ export const SIGNING = {
   }),
 };
 
+const TICKS_A_SECOND = 100;
+
 const folder = mkdtempSync(join(tmpdir(), 'baton-bench-'));
 const children = [];
 let files = 0;
@@ -31,7 +33,7 @@ process.on('exit', () => {
   for (const child of children) child.kill('SIGKILL');
   rmSync(folder, { recursive: true, force: true });
 });
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+for (const signal of ['SIGHUP', 'SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 export function prepareMachine(programs) {
   for (const program of ['taskset', ...programs]) {
@@ -62,20 +64,23 @@ export async function freePort() {
   return port;
 }
 
-/** The time for which all threads of a process have run, in the kernel too. */
+/** The time for which a process has run, in the kernel too, and with the threads that have ended. */
 export function cpuSecondsOf(pid) {
-  const nanoseconds = (task) =>
-    parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, 'utf8'));
-  return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + nanoseconds(task), 0) / 1e9;
+  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+  const [user, system] = stat.split(') ').at(-1).split(' ').slice(11, 13);
+  return (Number(user) + Number(system)) / TICKS_A_SECOND;
 }
 
 /** Starts a server on a free port. Its output goes to a real file, as a log would. */
-export async function startServer(core, commandFor, env = {}) {
+export async function startServer(core, commandFor, env = {}, { detached } = {}) {
   const port = await freePort();
   const log = write('');
   const output = openSync(log, 'a');
-  const child = spawn('taskset', ['--cpu-list', core, ...commandFor(port)], {
+  const command = commandFor(port);
+  const startedAt = performance.now();
+  const child = spawn('taskset', ['--cpu-list', core, ...command], {
     stdio: ['ignore', output, output],
+    detached,
     env: { ...process.env, NODE_ENV: 'production', PORT: port, ...env },
   });
   children.push(child);
@@ -90,8 +95,8 @@ export async function startServer(core, commandFor, env = {}) {
     const up = await once(socket, 'connect').catch(() => false);
     socket.destroy();
     if (up) break;
-    if (child.exitCode !== null || attempt > 300) throw new Error(readFileSync(log, 'utf8'));
-    await sleep(100);
+    if (child.exitCode !== null || attempt > 12_000) throw new Error(readFileSync(log, 'utf8'));
+    await sleep(10);
   }
   const memory = (field) =>
     Number(
@@ -103,6 +108,7 @@ export async function startServer(core, commandFor, env = {}) {
     rss: () => memory('VmRSS'),
     peak: () => memory('VmHWM'),
     pid: child.pid,
+    startedAt,
     cpuSeconds: () => cpuSecondsOf(child.pid),
     stop: () => (child.kill('SIGKILL'), once(child, 'exit').then(() => rmSync(log))),
   };
