@@ -55,6 +55,18 @@ export const CASES = {
   relayNew: { label: '`relay`, every token new', start: baton(), users: NEW },
   textbook: { label: 'textbook Nest', start: peer('textbook-nest.ts'), path: '/controller' },
   controller: { label: 'a controller', start: baton({ controller: true }), path: '/controller' },
+  bareController: {
+    label: 'its stack alone, with no check',
+    start: peer('bare-controller.ts'),
+    path: '/controller',
+    open: true,
+  },
+  hooks: {
+    label: 'an async context, an empty guard and interceptor',
+    start: peer('ordinary-nest.ts', { WITH_HOOKS: '1' }),
+    path: '/unmarked',
+    open: true,
+  },
   plain: {
     label: 'Nest without Baton',
     start: peer('ordinary-nest.ts'),

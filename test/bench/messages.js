@@ -2,11 +2,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cpuSecondsOf, freePort, here, SIGNING, write } from './rig.js';
+import { cpuSecondsOf, freePort, here, memoryOf, SIGNING, write } from './rig.js';
 import { median, printHead, printRow, spread, warm } from './rounds.js';
 
 const LABELS = {
-  plain: 'plain Nest',
   context: 'a token in an `AsyncLocalStorage`, unread',
   enhanced: 'the same behind an empty guard and interceptor',
   signed: 'plain Nest, one signature and its check',
@@ -16,7 +15,6 @@ const LABELS = {
 export const MESSAGE_PAIRS = {
   send: { label: '`send` with `relay`', way: 'send', kind: 'baton', base: 'context', most: 1.5 },
   sendFloor: { label: LABELS.enhanced, way: 'send', kind: 'enhanced', base: 'context' },
-  sendPlain: { label: '`send` with `relay`', way: 'send', kind: 'baton', base: 'plain' },
   emit: { label: '`emit` with a seal', way: 'emit', kind: 'baton', base: 'signed', most: 1.3 },
 };
 
@@ -46,6 +44,7 @@ export async function startMessages({ way, kind }, { issuer }) {
   await read();
   return {
     pid: child.pid,
+    peak: () => memoryOf(child.pid, 'VmHWM'),
     /** Resolves with the microseconds of processor time for one message. */
     async load(seconds) {
       const [before, after] = [await read(), await sleep(seconds * 1000).then(read)];
@@ -62,6 +61,7 @@ async function compare(pair, rig, { warmUp, rounds, seconds }) {
   await warm(loadBoth, warmUp);
   const results = [];
   while (results.length < rounds) results.push(await loadBoth(seconds));
+  const peaks = subjects.map((subject) => Math.round(subject.peak()));
   await Promise.all(subjects.map((subject) => subject.stop()));
 
   const ratios = results.map(([own, other]) => own / other);
@@ -69,14 +69,14 @@ async function compare(pair, rig, { warmUp, rounds, seconds }) {
   const met = median(ratios) <= (pair.most ?? Infinity);
   const target = pair.most ? `${pair.most}${met ? '' : ', MISSED'}` : 'none';
   const figures = [median(ratios).toFixed(2), spread(ratios), target, micros.join('; ')];
-  printRow(pair.label, LABELS[pair.base], ...figures);
+  printRow(pair.label, LABELS[pair.base], ...figures, peaks.join('; '));
   return met;
 }
 
 /** Prints a row for each pair, and returns whether every target was met. */
 export async function measureMessages(names, rig, timing) {
   if (names.length === 0) return true;
-  printHead('message', 'against', 'ratio', 'all rounds', 'at most', 'µs');
+  printHead('message', 'against', 'ratio', 'all rounds', 'at most', 'µs', 'peak MiB');
   const verdicts = [];
   for (const name of names) verdicts.push(await compare(MESSAGE_PAIRS[name], rig, timing));
   return verdicts.every(Boolean);

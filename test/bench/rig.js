@@ -71,6 +71,12 @@ export function cpuSecondsOf(pid) {
   return (Number(user) + Number(system)) / TICKS_A_SECOND;
 }
 
+/** In MiB. */
+export function memoryOf(pid, field) {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)[1]) / 1024;
+}
+
 /** Starts a server on a free port. Its output goes to a real file, as a log would. */
 export async function startServer(core, commandFor, env = {}, { detached } = {}) {
   const port = await freePort();
@@ -98,15 +104,11 @@ export async function startServer(core, commandFor, env = {}, { detached } = {})
     if (child.exitCode !== null || attempt > 12_000) throw new Error(readFileSync(log, 'utf8'));
     await sleep(10);
   }
-  const memory = (field) =>
-    Number(
-      new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1],
-    ) / 1024;
   return {
     port,
     url: `http://127.0.0.1:${port}`,
-    rss: () => memory('VmRSS'),
-    peak: () => memory('VmHWM'),
+    rss: () => memoryOf(child.pid, 'VmRSS'),
+    peak: () => memoryOf(child.pid, 'VmHWM'),
     pid: child.pid,
     startedAt,
     cpuSeconds: () => cpuSecondsOf(child.pid),

@@ -2,8 +2,9 @@
 import 'reflect-metadata';
 import { Controller, Get, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { addBareHooks } from './bare-hooks.js';
 
-const { BACK_END, ISSUER, PORT, WITH_BATON } = process.env;
+const { BACK_END, ISSUER, PORT, WITH_BATON, WITH_HOOKS } = process.env;
 
 @Controller('unmarked')
 class OrdersController {
@@ -38,4 +39,6 @@ async function batonModule() {
 @Module({ imports: WITH_BATON ? [await batonModule()] : [], controllers: [OrdersController] })
 class AppModule {}
 
-await (await NestFactory.create(AppModule)).listen(PORT, '127.0.0.1');
+const nest = await NestFactory.create(AppModule);
+if (WITH_HOOKS) addBareHooks(nest);
+await nest.listen(PORT, '127.0.0.1');
