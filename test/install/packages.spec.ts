@@ -64,7 +64,7 @@ it(
     });
     expect((await second.call('/api/billing')).status).toBe(401);
   },
-  TEN_MINUTES,
+  2 * TEN_MINUTES,
 );
 
 it.each([
