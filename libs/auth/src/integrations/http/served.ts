@@ -1,6 +1,4 @@
 import type { AuthRuntime } from '../../auth.runtime.js';
-import { attached } from '../../base/attached.js';
-import { knownZoneOf, zoneOf } from './server/http-call.js';
 import { rawRequest, type InboundResponse } from './server/messages.js';
 import { enterRequest } from './server/request-zone.js';
 import { takeTokens } from './server/token-from.js';
@@ -12,8 +10,7 @@ interface Served {
   readonly response: InboundResponse;
 }
 
-/** By the zones of their requests. */
-const served = attached<Served>();
+const SERVED = Symbol('baton.served');
 
 /** Answers a request to one of the library's own endpoints, and sends any other on in its zone. */
 export function serveRequest(
@@ -24,12 +21,11 @@ export function serveRequest(
 ): void {
   const { endpoints, settings } = runtime;
   takeTokens(request, settings.tokenFrom);
-  served.set(zoneOf(rawRequest(request)), { runtime, response });
+  Reflect.set(rawRequest(request), SERVED, { runtime, response } satisfies Served);
   const own = (): void => endpoints.serve(request, response);
   enterRequest(request, response, endpoints.owns(request) ? own : next);
 }
 
 export function servedBy(request: InboundRequest): Served | undefined {
-  const zone = knownZoneOf(rawRequest(request));
-  return zone && served.get(zone);
+  return Reflect.get(rawRequest(request), SERVED) as Served | undefined;
 }

@@ -1,5 +1,4 @@
 import type { IncomingMessage } from 'node:http';
-import { attached } from '../../../base/attached.js';
 import { pathOf } from '../../../base/http/paths.js';
 import type { MaybePromise } from '../../../base/maybe-promise.js';
 import type { IncomingZone } from '../../../caller/zone.js';
@@ -10,11 +9,9 @@ import { rawRequest } from './messages.js';
 import { tokensTakenFrom, unlistedPlace } from './token-from.js';
 
 const ZONE = Symbol('baton.zone');
+const CALL = Symbol('baton.call');
 
-type Holder = IncomingMessage & { [ZONE]?: IncomingZone };
-
-/** By their zones. Once Express has changed a request's prototype, each new member slows it. */
-const calls = attached<HttpCall>();
+type Holder = IncomingMessage & { [ZONE]?: IncomingZone; [CALL]?: HttpCall };
 
 /** The zone is kept on the request, so no mix-up of async contexts can give it to another. */
 export function zoneOf(raw: Holder): IncomingZone {
@@ -66,9 +63,8 @@ class HttpCall implements IncomingCall {
 
 /** The one call that a request of Express or Fastify is. */
 export function callOf(request: InboundRequest): IncomingCall {
-  const zone = zoneOf(rawRequest(request));
-  let call = calls.get(zone);
-  if (!call) calls.set(zone, (call = new HttpCall(request, zone)));
+  const raw: Holder = rawRequest(request);
+  const call = (raw[CALL] ??= new HttpCall(request, zoneOf(raw)));
   // Fastify gives its middleware Node's request, and what comes later its own.
   if ('raw' in request) call.request = request;
   return call;
