@@ -7,12 +7,16 @@ const PROGRAM = `
 import { getHeapSpaceStatistics } from 'node:v8';
 import { setImmediate } from 'node:timers/promises';
 import { limitHeap } from '${pathToFileURL(join(ROOT, 'dist/libs/service/src/limit-heap.js'))}';
-limitHeap();
 const kept = [];
-let most = 0;
-for (let count = 0; count < 4e6; await setImmediate()) {
-  do kept[count % 100000] = { list: [count, count], text: 'x' + count };
-  while (++count % 2000);
+let [most, next] = [0, 0];
+function keep(many) {
+  for (let count = 0; count < many; count++) kept[next++ % 1e5] = { list: [count], text: 'x' + count };
+}
+// As loading the modules does.
+keep(2e6);
+limitHeap();
+for (let turn = 0; turn < 1000; turn++, await setImmediate()) {
+  keep(2000);
   most = Math.max(most, getHeapSpaceStatistics().find((one) => one.space_name === 'new_space').space_size);
 }
 console.log(most / 2 ** 20);`;

@@ -2,9 +2,10 @@
 // for that work only on its command line, so these are two that V8 reads at each collection.
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
-/** Both halves of the young generation. They double, so they stop at 32 MiB: Node 20's own limit. */
-const ENOUGH_YOUNG_BYTES = 24 * 2 ** 20;
+/** Both halves of the young generation, as Node 20 limits them. */
+const MOST_YOUNG_BYTES = 32 * 2 ** 20;
 
 /** V8 takes `_` for `-`. */
 function isGiven(flag: RegExp): boolean {
@@ -15,13 +16,23 @@ function youngBytes(): number {
   return getHeapSpaceStatistics().find((one) => one.space_name === 'new_space')?.space_size ?? 0;
 }
 
+/** The one kind of collection that shrinks the young generation. Only a new context gets `gc`. */
+function collectAll(): void {
+  setFlagsFromString('--expose-gc');
+  const gc = runInNewContext('gc') as (options: object) => void;
+  setFlagsFromString('--no-expose-gc');
+  gc({ type: 'major', flavor: 'last-resort' });
+}
+
 /** It shrinks in a quiet time, and may then grow again. */
 function limitYoungGeneration(): void {
   let factor = 2;
   const adjust = (): void => {
-    const wanted = youngBytes() < ENOUGH_YOUNG_BYTES ? 2 : 1;
+    const wanted = youngBytes() < 0.75 * MOST_YOUNG_BYTES ? 2 : 1;
     if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${(factor = wanted)}`);
   };
+  // Loading the modules may have taken it past the limit.
+  if (youngBytes() > 1.25 * MOST_YOUNG_BYTES) collectAll();
   adjust();
   new PerformanceObserver(adjust).observe({ type: 'gc' });
 }
@@ -29,5 +40,5 @@ function limitYoungGeneration(): void {
 /** Nothing here limits what is alive, and a flag of the user's wins. */
 export function limitHeap(): void {
   if (!isGiven(/-semi-space-/)) limitYoungGeneration();
-  if (!isGiven(/--heap-growing-percent/)) setFlagsFromString('--heap-growing-percent=60');
+  if (!isGiven(/--heap-growing-percent/)) setFlagsFromString('--heap-growing-percent=75');
 }
