@@ -1,10 +1,11 @@
-import { createPrivateKey, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { createPrivateKey, randomUUID } from 'node:crypto';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { callerKey } from '@baton/auth';
 import { decodeJwt, SignJWT } from 'jose';
 import Database from 'libsql';
+import { keyPair } from '../support/keys.js';
 import { eventually } from '../support/clock.js';
 import { call, outcome, serve, times } from '../support/http.js';
 import {
@@ -169,7 +170,7 @@ describe('the demo', () => {
           .sign(key);
       const good = await signed({});
       expect([await trade(good), await trade(good)]).toEqual(['bob', 'invalid_grant']);
-      const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+      const { privateKey } = keyPair('ec', { namedCurve: 'P-256' });
       for (const bad of [
         signed({}, privateKey),
         signed({ aud: 'downstream' }),

@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import {
   AuthError,
   Authenticators,
@@ -11,6 +10,7 @@ import {
 } from '@baton/auth';
 import { Controller, Get, Req } from '@nestjs/common';
 import { SignJWT, UnsecuredJWT } from 'jose';
+import { keyPair } from '../support/keys.js';
 import { advance, nowInSeconds } from '../support/clock.js';
 import { json, outcome, startIssuer } from '../support/http.js';
 import { PLATFORMS, startApp } from '../support/nest-app.js';
@@ -224,12 +224,12 @@ describe.each(PLATFORMS)('inbound on %s', (platform) => {
   });
 
   it('verifies RS, PS and ES signatures, and only those on the allow-list', async () => {
-    const rsa = generateKeyPairSync('rsa', { modulusLength: 2048 });
+    const rsa = keyPair('rsa', { modulusLength: 2048 });
     const pairs = {
       RS512: rsa,
       PS256: rsa,
-      ES256: generateKeyPairSync('ec', { namedCurve: 'P-256' }),
-      ES384: generateKeyPairSync('ec', { namedCurve: 'P-384' }),
+      ES256: keyPair('ec', { namedCurve: 'P-256' }),
+      ES384: keyPair('ec', { namedCurve: 'P-384' }),
     };
     const keys = Object.entries(pairs).map(([kid, { publicKey }]) => ({
       ...publicKey.export({ format: 'jwk' }),

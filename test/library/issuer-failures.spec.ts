@@ -1,9 +1,9 @@
-import { generateKeyPairSync } from 'node:crypto';
 import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { AuthHealth } from '@baton/auth';
 import { SignJWT } from 'jose';
+import { keyPair } from '../support/keys.js';
 import { makeCertificates } from '../support/certificates.js';
 import { later } from '../support/clean-up.js';
 import { advance, eventually } from '../support/clock.js';
@@ -207,9 +207,9 @@ describe('keys', () => {
     expect(keyFetches(issuer)).toBe(2);
   }, 180_000);
 
-  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const { publicKey, privateKey } = keyPair('ec', { namedCurve: 'P-256' });
   const jwk = publicKey.export({ format: 'jwk' });
-  const other = generateKeyPairSync('ec', { namedCurve: 'P-256' }).publicKey.export({
+  const other = keyPair('ec', { namedCurve: 'P-256' }).publicKey.export({
     format: 'jwk',
   });
   it.each([

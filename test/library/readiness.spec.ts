@@ -1,11 +1,10 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { AuthHealth } from '@baton/auth';
+import { keyPair } from '../support/keys.js';
 import { advance, eventually } from '../support/clock.js';
 import { json, startIssuer } from '../support/http.js';
 import { startApp } from '../support/nest-app.js';
 
-const jwk = (type, options?) =>
-  generateKeyPairSync(type, options).publicKey.export({ format: 'jwk' });
+const jwk = (type, options?) => keyPair(type, options).publicKey.export({ format: 'jwk' });
 const [ec, rsa] = [jwk('ec', { namedCurve: 'P-256' }), jwk('rsa', { modulusLength: 2048 })];
 
 let issuer;

@@ -1,8 +1,9 @@
-import { createHash, generateKeyPairSync, randomUUID, sign } from 'node:crypto';
+import { createHash, randomUUID, sign } from 'node:crypto';
 import { inspect } from 'node:util';
 import { CurrentCaller, Revocations, Roles, Scopes } from '@baton/auth';
 import { Controller, Get } from '@nestjs/common';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { keyPair } from '../support/keys.js';
 import { advance, nowInSeconds } from '../support/clock.js';
 import { example } from '../support/docs.js';
 import { json, outcome, startIssuer } from '../support/http.js';
@@ -152,7 +153,7 @@ describe('an app', () => {
 });
 
 it('passes over an RSA key under 2048 bits', async () => {
-  const pairs = [1024, 2048].map((modulusLength) => generateKeyPairSync('rsa', { modulusLength }));
+  const pairs = [1024, 2048].map((modulusLength) => keyPair('rsa', { modulusLength }));
   const keys = pairs.map(({ publicKey }, index) => ({
     ...publicKey.export({ format: 'jwk' }),
     kid: String(index),

@@ -1,5 +1,5 @@
-import { generateKeyPairSync, randomBytes, randomUUID } from 'node:crypto';
-import { readOrCreate } from '@baton/auth/private/base';
+import { randomBytes, randomUUID } from 'node:crypto';
+import { newKeyPair, readOrCreate } from '@baton/auth/private/base';
 import { StartError } from '@baton/service';
 import { z } from 'zod';
 
@@ -13,7 +13,7 @@ const keyFile = z.object({
 export type IdpKeys = z.output<typeof keyFile>;
 
 function newKeys(): string {
-  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const { privateKey } = newKeyPair('rsa');
   const key = {
     ...privateKey.export({ format: 'jwk' }),
     kid: randomUUID(),

@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { join } from 'node:path';
 import { CallerContext, Targets } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
@@ -6,6 +5,7 @@ import { Controller } from '@nestjs/common';
 import { Ctx, EventPattern } from '@nestjs/microservices';
 import fc from 'fast-check';
 import { firstValueFrom } from 'rxjs';
+import { keyPair } from '../../support/keys.js';
 import { eventually, nowInSeconds } from '../../support/clock.js';
 import { connect } from '../../support/messaging.js';
 import { startApp } from '../../support/nest-app.js';
@@ -27,7 +27,7 @@ let kafka, plain, shop, receiver;
 beforeAll(async () => {
   kafka = await startKafka();
   plain = await connect(kafka.channel('shop'), 'shop', []);
-  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const { privateKey } = keyPair('ec', { namedCurve: 'P-256' });
   shop = await startApp({
     signing: {
       issuer: published.signer,

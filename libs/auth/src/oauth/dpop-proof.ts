@@ -1,10 +1,11 @@
-import { createPublicKey, generateKeyPairSync, randomUUID, type KeyObject } from 'node:crypto';
+import { createPublicKey, randomUUID, type KeyObject } from 'node:crypto';
 import { SignJWT } from 'jose';
+import { newKeyPair } from '../base/new-key-pair.js';
 import { pathOf } from '../base/http/paths.js';
 import { sha256 } from '../base/secret.js';
 
 export function newDpopKey(): KeyObject {
-  return generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
+  return newKeyPair('ec').privateKey;
 }
 
 /** Makes the proofs for one server, with the nonce that it last asked for (RFC 9449 §4.2, §8, §9). */

@@ -29,3 +29,4 @@ export { reasonOf } from '../base/reason.js';
 export { Secret } from '../base/secret.js';
 export { andThen, isThenable, type MaybePromise } from '../base/maybe-promise.js';
 export { remembering } from '../base/remembering.js';
+export { newKeyPair } from '../base/new-key-pair.js';

@@ -1,9 +1,10 @@
-import { createSecretKey, generateKeyPairSync } from 'node:crypto';
+import { createSecretKey } from 'node:crypto';
 import { jwtVerify } from 'jose';
+import { keyPair } from '../../../../test/support/keys.js';
 import { isSeal, SEAL_TYPE } from './seal.js';
 import { Signer } from './signer.js';
 
-const pair = (type, options?) => ({ keys: [generateKeyPairSync(type, options).privateKey] });
+const pair = (type, options?) => ({ keys: [keyPair(type, options).privateKey] });
 
 it.each([
   ['ES256', pair('ec', { namedCurve: 'P-256' })],

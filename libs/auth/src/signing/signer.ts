@@ -1,5 +1,6 @@
-import { createPublicKey, generateKeyPairSync, randomUUID, type KeyObject } from 'node:crypto';
+import { createPublicKey, randomUUID, type KeyObject } from 'node:crypto';
 import type { z } from 'zod';
+import { newKeyPair } from '../base/new-key-pair.js';
 import type { JsonObject } from '../base/json.js';
 import type { MaybePromise } from '../base/maybe-promise.js';
 import { ConfigError, parseOptions } from '../base/options/problems.js';
@@ -25,7 +26,7 @@ export const signingOptions = section({
 function keyIn(file: string): KeyObject {
   const create = (): string =>
     String(
-      generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({
+      newKeyPair('ec').privateKey.export({
         type: 'pkcs8',
         format: 'pem',
       }),

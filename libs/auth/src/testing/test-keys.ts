@@ -1,4 +1,5 @@
-import { generateKeyPairSync, randomUUID, sign, verify, type KeyObject } from 'node:crypto';
+import { randomUUID, sign, verify, type KeyObject } from 'node:crypto';
+import { newKeyPair } from '../base/new-key-pair.js';
 import { peekJwt, type JsonObject } from '../base/json.js';
 
 interface TestKey {
@@ -11,10 +12,7 @@ interface TestKey {
 const dsaEncoding = 'ieee-p1363';
 
 function newKey(algorithm: string): TestKey {
-  const pair =
-    algorithm === 'RS256'
-      ? generateKeyPairSync('rsa', { modulusLength: 2048 })
-      : generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const pair = newKeyPair(algorithm === 'RS256' ? 'rsa' : 'ec');
   return { kid: randomUUID(), ...pair };
 }
 
