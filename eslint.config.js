@@ -19,6 +19,11 @@ const AUTH_STANDS_ALONE = [
   },
 ];
 
+const NEW_KEYS = {
+  selector: "ImportSpecifier[imported.name='generateKeyPairSync']",
+  message: "Exporting such a key can hang Node 20. Use newKeyPair, or the tests' keyPair.",
+};
+
 /** The folders of libs/auth/src, lowest first. Those of one layer do not import each other. */
 const LAYERS = [
   ['base'],
@@ -54,7 +59,10 @@ function forbid(folder, ...patterns) {
 export default defineConfig(
   { ignores: ['dist', '.build', '**/node_modules', 'coverage', '**/*.built.js'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  {
+    languageOptions: { globals: globals.node },
+    rules: { eqeqeq: 'error', 'no-restricted-syntax': ['error', NEW_KEYS] },
+  },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },
   {
     files: ['apps/**/src/**/*.ts', 'libs/*/src/**/*.ts'],
@@ -66,6 +74,7 @@ export default defineConfig(
       '@typescript-eslint/no-non-null-assertion': 'error',
       'no-restricted-syntax': [
         'error',
+        NEW_KEYS,
         {
           selector: "BinaryExpression[operator='instanceof'][right.name='Promise']",
           message: 'An app may replace the global Promise. Use isThenable.',

@@ -1,15 +1,17 @@
 // Writes vectors.json, with new keys whose private halves are forgotten. It uses nothing of Baton's,
 // and each canonical form is written out, so the vectors rest on no implementation.
-import { createHash, createHmac, generateKeyPairSync, sign } from 'node:crypto';
+import { createHash, createHmac, generateKeyPair, sign } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
+import { promisify } from 'node:util';
 
 const NOW = 1_800_000_000;
 const [SIGNER, LOGIN, TO] = ['https://shop.example', 'https://login.example', 'pattern:orders'];
 const ALICE = { issuer: LOGIN, subject: 'alice' };
 const TYP = 'baton-seal+jwt';
 
-const ec = () => generateKeyPairSync('ec', { namedCurve: 'P-256' });
-const KEYS = { ec: ec(), rsa: generateKeyPairSync('rsa', { modulusLength: 2048 }) };
+const newKeys = promisify(generateKeyPair);
+const ec = () => newKeys('ec', { namedCurve: 'P-256' });
+const KEYS = { ec: await ec(), rsa: await newKeys('rsa', { modulusLength: 2048 }) };
 const base64url = (data) => Buffer.from(data).toString('base64url');
 const sha256 = (data) => createHash('sha256').update(data).digest('base64url');
 const hex = (digits) => Buffer.from(digits, 'hex');
@@ -169,7 +171,7 @@ const vectors = [
   invalid('no typ', { header: headerWith({ typ: undefined }) }),
   invalid('typ in a list', { header: headerWith({ typ: [TYP] }) }),
   invalid('a critical extension', { header: headerWith({ crit: ['x'], x: 1 }) }),
-  invalid("a stranger's key", { signature: byKey(ec()) }),
+  invalid("a stranger's key", { signature: byKey(await ec()) }),
   invalid('an unknown kid', { header: headerWith({ kid: 'other' }) }),
   invalid("another curve's algorithm", { header: headerWith({ alg: 'ES384' }) }),
   invalid('an algorithm for another kind of key', { header: headerWith({ alg: 'RS256' }) }),

@@ -1,6 +1,6 @@
 // The processes and files of one run. Subjects get core 0; all else shares core 1.
 import { execFile, execFileSync, spawn } from 'node:child_process';
-import { createPublicKey, generateKeyPairSync } from 'node:crypto';
+import { createPublicKey } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
@@ -9,6 +9,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { newKeyPair } from '../../dist/libs/auth/src/base/new-key-pair.js';
 import { TestIssuer } from '../../dist/libs/auth/src/testing/index.js';
 
 export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
@@ -16,10 +17,7 @@ export const REPLY = '{"id":42,"item":"book","quantity":2}';
 /** A key of the kind that `keyFile` makes. */
 export const SIGNING = {
   issuer: 'bench',
-  keys: generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({
-    type: 'pkcs8',
-    format: 'pem',
-  }),
+  keys: newKeyPair('ec').privateKey.export({ type: 'pkcs8', format: 'pem' }),
 };
 
 const TICKS_A_SECOND = 100;

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { generateKeyPairSync, sign } from 'node:crypto';
+import { sign } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { promisify } from 'node:util';
+import { newKeyPair } from '../../dist/libs/auth/src/base/new-key-pair.js';
 import { here, write } from './rig.js';
 
 const [ACTIVE, UNKNOWN] = [1000, 10_000];
@@ -22,9 +23,7 @@ function mint(iss, privateKey) {
 
 /** Fetches, heap and time of the verifier, in a process of its own, with a key for each tenant. */
 export async function measureTenants() {
-  const pairs = Array.from({ length: ACTIVE }, () =>
-    generateKeyPairSync('ec', { namedCurve: 'P-256' }),
-  );
+  const pairs = Array.from({ length: ACTIVE }, () => newKeyPair('ec'));
   let fetches = 0;
   const server = createServer((request, response) => {
     if (request.url === '/fetches') return response.end(String(fetches));

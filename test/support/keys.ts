@@ -1,3 +1,4 @@
+// eslint-disable-next-line no-restricted-syntax -- it gives text here
 import { createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
 
 export function pemPair(type = 'ec', options?) {

@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { Targets } from '@baton/auth';
 import { AuthRuntime } from '@baton/auth/private/server';
 import { asCaller } from '@baton/auth/testing';
@@ -13,7 +12,7 @@ import { startBilling } from './spring.js';
 
 const STARTING = 240_000;
 const ASSERTION = example('spring-security', 'Beside Spring services').credential;
-const ED25519 = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
+const ED25519 = pemPair('ed25519', {}).privateKey;
 
 /** Spring says why it refuses a token only in this header. */
 const refusal = ({ status, headers }) => `${status} ${headers['www-authenticate']}`;

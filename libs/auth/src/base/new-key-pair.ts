@@ -1,6 +1,7 @@
 import {
   createPrivateKey,
   createPublicKey,
+  // eslint-disable-next-line no-restricted-syntax -- it gives text here
   generateKeyPairSync,
   type KeyPairKeyObjectResult,
 } from 'node:crypto';

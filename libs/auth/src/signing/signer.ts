@@ -25,12 +25,7 @@ export const signingOptions = section({
 
 function keyIn(file: string): KeyObject {
   const create = (): string =>
-    String(
-      newKeyPair('ec').privateKey.export({
-        type: 'pkcs8',
-        format: 'pem',
-      }),
-    );
+    String(newKeyPair('ec').privateKey.export({ type: 'pkcs8', format: 'pem' }));
   let pem: string;
   try {
     pem = readOrCreate(file, create);
