@@ -249,6 +249,13 @@ describe('starting and stopping the demo', () => {
     ]);
   });
 
+  it('names an app that a signal ends during its start', async () => {
+    const killForks = "data:text/javascript,process.send&&process.kill(process.pid,'SIGKILL')";
+    const env = { ...(await demoEnvironment()), NODE_OPTIONS: `--import=${killForks}` };
+    const { code, output } = await baton(['demo'], { env });
+    expect([code, output]).toEqual([1, 'idp was ended by SIGKILL.\n']);
+  });
+
   it('leaves data of a later release untouched, and says so', async () => {
     const env = await demoEnvironment();
     const keyFile = join(env.BATON_DATA_DIR, 'idp-keys.json');

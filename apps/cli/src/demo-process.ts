@@ -33,9 +33,10 @@ export class DemoProcess {
   async ready(): Promise<void> {
     const giveUpAt = Date.now() + START_TIMEOUT;
     while (!(await this.#answers())) {
-      if (this.#child.killed || this.#child.exitCode !== null || Date.now() > giveUpAt) {
+      const { killed, exitCode, signalCode } = this.#child;
+      if (signalCode) throw new StartError(`${this.app.name} was ended by ${signalCode}.`);
+      if (killed || exitCode !== null || Date.now() > giveUpAt)
         throw new StartError(`${this.app.name} did not become ready.`);
-      }
       await sleep(100);
     }
   }
