@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { Revocations, Targets } from '@baton/auth';
 import { asCaller } from '@baton/auth/testing';
 import fc from 'fast-check';
@@ -8,6 +7,7 @@ import { BROKERS } from '../support/brokers.js';
 import { advance, eventually, nowInSeconds } from '../support/clock.js';
 import { generated } from '../support/generated.js';
 import { json, outcome, startIssuer, startTarget } from '../support/http.js';
+import { pemPair } from '../support/keys.js';
 import { SIGNING, startPair } from '../support/messaging.js';
 import { startApp, startChain } from '../support/nest-app.js';
 
@@ -64,6 +64,30 @@ describeBothWays((start) => {
       return [await outcome(send(token)), await outcome(send(token)), await outcome(send(token))];
     };
     expect(await answers(true)).toEqual(await answers(false));
+  });
+
+  it('gives a retry an assertion of its own', async () => {
+    const { send, issuer, target } = await start({ credential }, { signing });
+    target.intercept((_, response) => json(response, target.calls.length === 1 ? 503 : 200, {}));
+    expect(await outcome(send(issuer.user('alice')))).toBe('200');
+    expect(arrived(target)).toEqual([0, 1]);
+  });
+
+  it("keeps a caller's 401 when another call has begun the next period meanwhile", async () => {
+    const { send, issuer, target } = await start({ credential }, { signing });
+    const token = issuer.user('alice');
+    const held = [];
+    target.intercept((_, response) =>
+      target.calls.length === 2 ? held.push(response) : json(response, 401, {}),
+    );
+    const refusal = await outcome(send(token));
+    const slow = outcome(send(token));
+    await eventually(() => expect(held).toHaveLength(1));
+    advance(31);
+    await send(token);
+    json(held[0], 401, {});
+    expect(await slow).toBe(refusal);
+    expect(arrived(target)).toEqual([0, 0, 2, 3]);
   });
 });
 
@@ -153,10 +177,7 @@ describe('an assertion with reuse', () => {
   });
 
   it('works with a key that signs on another thread', async () => {
-    const keys = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({
-      type: 'pkcs8',
-      format: 'pem',
-    });
+    const keys = pemPair('rsa').privateKey;
     const { app, target } = await chain({}, { signing: { issuer: 'edge', keys } });
     const subjects = ['alice', 'bob', 'alice', 'bob'];
     const callAll = () => Promise.all(subjects.map((subject) => asUser(subject, () => app.job())));

@@ -142,7 +142,9 @@ export function answeredCall<Reply>(sender: Sender, call: AnsweredCall<Reply>): 
     };
     const attempt = (isFirst: boolean): void => {
       try {
-        const sending = andThen(target.headersFor(pending), (attached) => send(attached, isFirst));
+        const sending = andThen(target.headersFor(pending, !isFirst), (attached) =>
+          send(attached, isFirst),
+        );
         if (isThenable(sending)) sending.catch(fail);
       } catch (error) {
         fail(error);

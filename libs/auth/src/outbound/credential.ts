@@ -36,7 +36,8 @@ export interface Credential {
   readonly forCaller?: boolean;
   /** Whether its headers are of no use to whoever reads them in a broker. */
   readonly harmless?: boolean;
-  headersFor(call: OutgoingCall): MaybePromise<CredentialHeaders>;
+  /** @param isRepeat whether the call has been sent before */
+  headersFor(call: OutgoingCall, isRepeat: boolean): MaybePromise<CredentialHeaders>;
   /** Headers for a message that waits, which are good for that message alone. */
   readonly seal?:
     ((call: OutgoingCall, content: SealedContent) => MaybePromise<HeaderValues>) | undefined;
@@ -48,9 +49,10 @@ export const NO_HEADERS: CredentialHeaders = { headers: {} };
 export function headersOfAll(
   credentials: readonly Credential[],
   call: OutgoingCall,
+  isRepeat: boolean,
 ): MaybePromise<CredentialHeaders> {
-  if (credentials.length <= 1) return credentials[0]?.headersFor(call) ?? NO_HEADERS;
-  const parts = credentials.map(async (credential) => credential.headersFor(call));
+  if (credentials.length <= 1) return credentials[0]?.headersFor(call, isRepeat) ?? NO_HEADERS;
+  const parts = credentials.map(async (credential) => credential.headersFor(call, isRepeat));
   return andThen(Promise.all(parts), (attached) => {
     const renewals = attached.flatMap(({ renew }) => renew ?? []);
     return {

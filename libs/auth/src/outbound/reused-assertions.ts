@@ -14,8 +14,8 @@ const ENTRY_OVERHEAD = 400;
 /**
  * The assertions that may go out again. They belong to one signer, so a reload begins with none.
  *
- * A call is answered as it would be with no reuse: if the target refuses a reused assertion, the
- * call is sent again with one of its own, as is each further call until the period is over.
+ * If the target refuses a reused assertion, a call that can be repeated is sent again with one of
+ * its own. So is each further call until the period is over.
  */
 export class ReusedAssertions {
   readonly #entries: LRUCache<string, Entry>;

@@ -88,8 +88,8 @@ export class Target {
   }
 
   /** Turns the zone's caller into what a call has to carry. */
-  headersFor(call: PendingCall): MaybePromise<CredentialHeaders> {
-    return headersOfAll(call.credentials, this.#outgoing(call));
+  headersFor(call: PendingCall, isRepeat = false): MaybePromise<CredentialHeaders> {
+    return headersOfAll(call.credentials, this.#outgoing(call), isRepeat);
   }
 
   /** Whether its credential may lie in a broker. */
@@ -117,7 +117,7 @@ export class Target {
     const { credentials } = this;
     const call = this.#outgoing({ method, url: content.destination, credentials, zone });
     const parts = credentials.map(async (one) =>
-      one.seal ? one.seal(call, content) : (await one.headersFor(call)).headers,
+      one.seal ? one.seal(call, content) : (await one.headersFor(call, false)).headers,
     );
     return Object.assign({}, ...(await Promise.all(parts))) as HeaderValues;
   }

@@ -122,9 +122,10 @@ export function assertion(settings: Settings, context: CredentialContext): Crede
   return {
     headerNames: [settings.header],
     forCaller: true,
-    headersFor(call) {
+    headersFor(call, isRepeat) {
       const caller = requireCaller('assertion', call);
-      if (!settings.reuse) return sign(caller);
+      // The receiver may have spent or refused the one that is kept, so only a first attempt gets it.
+      if (!settings.reuse || isRepeat) return sign(caller);
       // The other half is left for the way to the receiver, and for a clock that is ahead there.
       return context.assertions.get(keyOf(caller), settings.lifetime / 2, () => sign(caller));
     },

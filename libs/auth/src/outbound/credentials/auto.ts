@@ -13,6 +13,7 @@ export function auto(settings: TokenSettings, context: CredentialContext): Crede
   const [inRequest, outside] = [relay(settings), service(settings, context)];
   return {
     ...inRequest,
-    headersFor: (call) => (call.origin === 'request' ? inRequest : outside).headersFor(call),
+    headersFor: (call, isRepeat) =>
+      (call.origin === 'request' ? inRequest : outside).headersFor(call, isRepeat),
   };
 }

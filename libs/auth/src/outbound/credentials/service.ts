@@ -33,7 +33,8 @@ export function orService(
     headerNames: [...forCaller.headerNames, ...own.headerNames],
     forCaller: true,
     seal: forCaller.seal,
-    headersFor: (call) => (call.origin === 'service' ? own : forCaller).headersFor(call),
+    headersFor: (call, isRepeat) =>
+      (call.origin === 'service' ? own : forCaller).headersFor(call, isRepeat),
   };
 }
 

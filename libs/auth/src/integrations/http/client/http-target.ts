@@ -71,13 +71,14 @@ export class HttpTarget {
     ];
   }
 
-  headersFor({
-    method,
-    path,
-    zone,
-    credentials,
-  }: Pick<Call, 'method' | 'path' | 'zone' | 'credentials'>): MaybePromise<CredentialHeaders> {
-    return this.target.headersFor({ method, url: this.#origin + path, credentials, zone });
+  headersFor(
+    { method, path, zone, credentials }: Pick<Call, 'method' | 'path' | 'zone' | 'credentials'>,
+    isRepeat = false,
+  ): MaybePromise<CredentialHeaders> {
+    return this.target.headersFor(
+      { method, url: this.#origin + path, credentials, zone },
+      isRepeat,
+    );
   }
 
   /**
@@ -188,7 +189,7 @@ export class HttpTarget {
   }
 
   #deliver(call: Call, headers: string[], attached: CredentialHeaders): Promise<Reply> {
-    return this.#transport.deliver(call, headers, attached, () => this.headersFor(call));
+    return this.#transport.deliver(call, headers, attached, () => this.headersFor(call, true));
   }
 
   /** Sends a call again: once if the target wants a nonce, and once with a renewed credential. */
@@ -211,7 +212,7 @@ export class HttpTarget {
         );
       if (wantsNonce) nonceSent = true;
       else renewed = true;
-      attached = await this.headersFor(call);
+      attached = await this.headersFor(call, true);
       reply = await this.#deliver(call, headers, attached);
     }
   }
