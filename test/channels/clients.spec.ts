@@ -149,6 +149,22 @@ describe("an app's own serializer", () => {
     await eventually(() => expect(events).toMatchObject([{ subject: 'bob', data: { id: 8 } }]));
   });
 
+  it.each([
+    ['a proxy', (packet) => new Proxy(packet, {})],
+    ['an heir', (packet) => Object.create(packet)],
+    ['a copy', (packet) => Object.defineProperties({}, Object.getOwnPropertyDescriptors(packet))],
+  ])('keeps the credential if it reads %s of the packet', async (_, viewOf) => {
+    const serialize = (packet) => {
+      JSON.stringify(packet);
+      const { id, pattern, data, metadata } = viewOf(packet);
+      return { id, pattern, data, metadata };
+    };
+    const { as, by } = await start({ client: { serializer: { serialize } } });
+    expect(await as('alice', () => by.relay.send('a.whoami', {}))).toMatchObject({
+      subject: 'alice',
+    });
+  });
+
   it('fails the call if it leaves no room for the credential', async () => {
     const { as, by } = await start({
       client: { serializer: { serialize: ({ id, data }) => encoded([id, data]) } },

@@ -1,17 +1,15 @@
-import { attached } from '../../../base/attached.js';
 import { isObject, type JsonObject } from '../../../base/json.js';
 import type { Serializer } from './client.js';
 
-const watches = attached<{ readonly metadata: JsonObject; wasRead: boolean }>();
+/** A property, so that a proxy, an heir or a copy of the packet's descriptors has it too. */
+const READ = Symbol('baton.metadata');
 
 /** One getter for all packets. V8 keeps each getter, and all that it holds, until a full collection. */
 const WATCHED: PropertyDescriptor = {
   enumerable: true,
   configurable: true,
-  get(this: object): JsonObject | undefined {
-    const watch = watches.get(this);
-    if (watch) watch.wasRead = true;
-    return watch?.metadata;
+  get(this: { [READ]: () => JsonObject }): JsonObject {
+    return this[READ]();
   },
 };
 
@@ -22,11 +20,11 @@ export function serializeWith(
   packet: JsonObject,
   options: unknown,
 ): unknown {
-  const watch = { metadata, wasRead: false };
+  let wasRead = false;
   const given = Object.defineProperty({ ...packet }, 'metadata', WATCHED);
-  watches.set(given, watch);
+  Object.defineProperty(given, READ, { value: () => ((wasRead = true), metadata) });
   const written = serializer.serialize(given, options);
-  if (watch.wasRead) return written;
+  if (wasRead) return written;
   if (isObject(written) && !('toJSON' in written)) return { ...written, metadata };
   throw new TypeError(
     "The client's serializer drops the packet's metadata, and the credential with it",
