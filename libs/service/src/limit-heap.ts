@@ -1,11 +1,14 @@
 // On a large machine V8 lets garbage take several times the room of what is alive. Node's own flags
 // for that work only on its command line, so these are two that V8 reads at each collection.
 import { PerformanceObserver } from 'node:perf_hooks';
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 /** Both halves of the young generation, as Node 20 limits them. */
 const MOST_YOUNG_BYTES = 32 * 2 ** 20;
+
+/** Where the heap may hold less, V8 by itself lets it grow by less than three quarters. */
+const LARGE_HEAP_BYTES = 1.5 * 2 ** 30;
 
 /** V8 takes `_` for `-`. */
 function isGiven(flag: RegExp): boolean {
@@ -40,5 +43,6 @@ function limitYoungGeneration(): void {
 /** Nothing here limits what is alive, and a flag of the user's wins. */
 export function limitHeap(): void {
   if (!isGiven(/-semi-space-/)) limitYoungGeneration();
-  if (!isGiven(/--heap-growing-percent/)) setFlagsFromString('--heap-growing-percent=75');
+  if (getHeapStatistics().heap_size_limit >= LARGE_HEAP_BYTES && !isGiven(/--heap-growing-percent/))
+    setFlagsFromString('--heap-growing-percent=75');
 }
