@@ -198,6 +198,8 @@ describe('fixed keys and secrets', () => {
   it.each([
     [{ secret: publicKey }, 'is a key in PEM'],
     [{ secret: 'x'.repeat(31) }, '32 characters'],
+    [{ secret: '${JWT_SECRET}' }, 'is a placeholder'],
+    [{ secret: [secret, '${file:/run/secrets/the-shared-jwt-secret}'] }, 'is a placeholder'],
     [{ publicKey: secret }, 'must be a public key'],
     [{ publicKey: privateKey }, 'must be a public key'],
     [{ publicKey, secret }, 'only one of'],

@@ -74,6 +74,13 @@ describe("an application's own store", () => {
     const store = { ...ownStore({}), secret: 'x'.repeat(31) };
     await expect(async () => startApp({ store })).rejects.toThrow('32 characters');
   });
+
+  it('seals nothing with a placeholder, which may stay behind a real secret', async () => {
+    const placeholder = '${file:/run/secrets/the-secret-of-the-store}';
+    const startWith = async (secret) => startApp({ store: { ...ownStore({}), secret } });
+    await expect(startWith(placeholder)).rejects.toThrow('is a placeholder');
+    await expect(startWith(['x'.repeat(32), placeholder])).resolves.toBeDefined();
+  });
 });
 
 it('starts although its store is down, and says why it is not ready', async () => {

@@ -1,5 +1,6 @@
 import { createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from 'node:crypto';
 import { z } from 'zod';
+import { isPlaceholder, UNFILLED } from '../base/options/values.js';
 
 const RSA = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] as const;
 const HMAC = ['HS256', 'HS384', 'HS512'] as const;
@@ -52,6 +53,7 @@ export const privateKeyOption = keyOption('private', createPrivateKey);
 
 export const sharedSecretOption = z
   .string()
+  .refine((value) => !isPlaceholder(value), { error: UNFILLED, abort: true })
   .min(32, 'must have 32 characters or more')
   .refine((value) => !value.includes('-----BEGIN'), 'is a key in PEM, not a shared secret')
   .transform((value) => createSecretKey(Buffer.from(value)));

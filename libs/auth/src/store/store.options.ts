@@ -1,6 +1,17 @@
 import { z } from 'zod';
 import { tlsOptions } from '../base/options/tls.options.js';
-import { delay, filledList, flag, list, secret, section, text } from '../base/options/values.js';
+import {
+  delay,
+  filledList,
+  flag,
+  isPlaceholder,
+  list,
+  secret,
+  section,
+  text,
+  UNFILLED,
+} from '../base/options/values.js';
+import { Secret } from '../base/secret.js';
 import { databaseIn, redisUrlProblem } from './redis-url.js';
 import type { Store } from './store.js';
 
@@ -49,7 +60,10 @@ export const storeOptions = section({
     .optional(),
   secret: filledList(
     secret.refine((value) => value.reveal().length >= 32, 'must have 32 characters or more'),
-  ).optional(),
+  )
+    // A later one only opens what was stored before.
+    .refine(([first]) => !(first instanceof Secret && isPlaceholder(first.reveal())), UNFILLED)
+    .optional(),
   prefix: z
     .string()
     .regex(/^[\w.:-]+$/, 'may hold letters, digits and _ . : -')

@@ -60,6 +60,13 @@ export const text = z.union([
 
 export const secret = text.transform((value) => new Secret(value));
 
+/** Only a config file's are filled in. As a key, one would be known to whoever reads the code. */
+export function isPlaceholder(value: string): boolean {
+  return /^\$\{(\w+(:-.*)?|file:.+)\}$/.test(value);
+}
+
+export const UNFILLED = 'is a placeholder that nothing has filled in; in code, give its value';
+
 export const flag = z.union([z.boolean(), z.stringbool({ error: 'must be true or false' })]);
 
 export function integer(min: number, max: number): z.ZodType<number, number | string> {
