@@ -1,5 +1,5 @@
 import type { ExecutionContext, Type } from '@nestjs/common';
-import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, MetadataScanner, ModuleRef, type ModulesContainer } from '@nestjs/core';
 import type { Integration, Method } from './integration.js';
 import { integrations } from './integrations.js';
 import { markOriginal, passOnRules, restoreRules } from './rules.js';
@@ -34,6 +34,9 @@ function classOf(wrapper: { metatype?: unknown; instance?: unknown; inject?: unk
     : undefined;
 }
 
+/** Nest gives each module these two. They have no handler, and more methods than most modules. */
+const IN_EVERY_MODULE = new Set<unknown>([ApplicationConfig, ModuleRef]);
+
 /** Every class of an application, with its methods. */
 export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass> {
   const scanner = new MetadataScanner();
@@ -41,7 +44,8 @@ export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass>
     const { controllers, providers, injectables, middlewares } = module;
     for (const wrappers of [controllers, providers, injectables, middlewares]) {
       const isController = wrappers === controllers;
-      for (const wrapper of [...wrappers.values()]) {
+      for (const [token, wrapper] of [...wrappers]) {
+        if (IN_EVERY_MODULE.has(token)) continue;
         const type = classOf(wrapper) as Type | undefined;
         const prototype = type?.prototype as Record<string, object> | undefined;
         if (!type || !prototype || type === Object) continue;
