@@ -99,7 +99,7 @@ describe('the example that opens a page', () => {
     expect(await outcome(gateway.call('/new', { token: issuer.user('alice') }))).toBe('200');
 
     const doctor = firstCommand('upgrading')
-      .replace('npx baton', `node ${mainOf('cli')}`)
+      .replace('npx --no baton', `node ${mainOf('cli')}`)
       .replace('gateway.yaml', file);
     expect(await succeed('sh', ['-ec', doctor])).toContain('/new');
   });

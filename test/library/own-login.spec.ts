@@ -107,6 +107,9 @@ describe.each(PLATFORMS)('an app with its own login, on %s', (platform) => {
     expect(await ask('admin', token)).toBe('200');
     await revocations.revokeSubject('leaver', 'shop');
     expect(await ask('admin', token)).toBe('401 invalid_token');
+    // It has no rule, so only the app's own guard decides.
+    expect((await app.call('/shop/orders', { token })).status).toBe(200);
+    expect(target.lastCall.headers.authorization).toBeUndefined();
   });
 
   it("relays each user's own token", async () => {
