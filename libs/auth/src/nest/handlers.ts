@@ -1,10 +1,8 @@
 import type { ExecutionContext, Type } from '@nestjs/common';
 import { ApplicationConfig, MetadataScanner, ModuleRef, type ModulesContainer } from '@nestjs/core';
-import type { Integration, Method } from './integration.js';
+import type { Integration, Method, NestModuleRef } from './integration.js';
 import { integrations } from './integrations.js';
 import { markOriginal, passOnRules, restoreRules } from './rules.js';
-
-export type NestModuleRef = NonNullable<ReturnType<ModulesContainer['get']>>;
 
 export interface ScannedMethod extends Method {
   /** Those whose handler it is. None for an ordinary method. */
@@ -37,8 +35,13 @@ function classOf(wrapper: { metatype?: unknown; instance?: unknown; inject?: unk
 /** Nest gives each module these two. They have no handler, and more methods than most modules. */
 const IN_EVERY_MODULE = new Set<unknown>([ApplicationConfig, ModuleRef]);
 
-/** Every class of an application, with its methods. */
-export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass> {
+type IsWanted = (candidate: Pick<Method, 'type' | 'isController'>) => boolean;
+
+/** The classes of an application, with their methods. It keeps nothing, as an app may decorate one at any time. */
+export function* scanClasses(
+  modules: ModulesContainer,
+  isWanted: IsWanted = () => true,
+): Generator<ScannedClass> {
   const scanner = new MetadataScanner();
   for (const module of modules.values()) {
     const { controllers, providers, injectables, middlewares } = module;
@@ -48,10 +51,10 @@ export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass>
         if (IN_EVERY_MODULE.has(token)) continue;
         const type = classOf(wrapper) as Type | undefined;
         const prototype = type?.prototype as Record<string, object> | undefined;
-        if (!type || !prototype || type === Object) continue;
+        if (!type || !prototype || type === Object || !isWanted({ type, isController })) continue;
         const sources = passOnRules(prototype);
         const methods = scanner.getAllMethodNames(prototype).map((name) => {
-          const method = { type, isController, name, handler: prototype[name] as object };
+          const method = { module, type, isController, name, handler: prototype[name] as object };
           restoreRules(prototype, name, method.handler);
           const owners = integrations().filter((one) => one.isHandler?.(method));
           if (owners.length > 0) markOriginal(method.handler);
@@ -63,6 +66,6 @@ export function* scanClasses(modules: ModulesContainer): Generator<ScannedClass>
   }
 }
 
-export function scanMethods(modules: ModulesContainer): ScannedMethod[] {
-  return [...scanClasses(modules)].flatMap(({ methods }) => methods);
+export function scanMethods(modules: ModulesContainer, isWanted?: IsWanted): ScannedMethod[] {
+  return [...scanClasses(modules, isWanted)].flatMap(({ methods }) => methods);
 }

@@ -53,7 +53,7 @@ export class Installation {
       config,
       guard,
       afterEachLoad: (work) => void afterLoad.push(work),
-      enhance: (isWanted) => addOwnEnhancers(modules, { guard, interceptor }, isWanted),
+      enhance: (handlers) => addOwnEnhancers(handlers, { guard, interceptor }),
     };
     // Before any of the application's own, so that it is the outermost.
     config.addGlobalInterceptor(interceptor);

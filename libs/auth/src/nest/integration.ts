@@ -34,7 +34,10 @@ export interface Integration {
   install?(application: Application): MaybePromise<Installed>;
 }
 
+export type NestModuleRef = NonNullable<ReturnType<ModulesContainer['get']>>;
+
 export interface Method {
+  readonly module: NestModuleRef;
   readonly type: Type;
   readonly isController: boolean;
   readonly name: string;
@@ -50,7 +53,7 @@ export interface Application {
   /** Has `work` done for each lazy module, before the application gets it. */
   afterEachLoad(work: () => unknown): void;
   /** Puts Baton's guard, interceptor and filter on these handlers, which global ones do not reach. */
-  enhance(isWanted: (method: Method) => boolean): void;
+  enhance(handlers: readonly Method[]): void;
 }
 
 /** An integration in one application. Its other methods are called as Nest's hooks of these names are. */

@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Type } from '@nestjs/common';
-import type { NestModuleRef } from './handlers.js';
-import type { Application } from './integration.js';
+import type { Application, NestModuleRef } from './integration.js';
 
 type Wrapper = NonNullable<ReturnType<NestModuleRef['providers']['get']>>;
 

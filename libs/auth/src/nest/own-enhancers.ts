@@ -7,12 +7,10 @@ import {
   type ExecutionContext,
   type NestInterceptor,
 } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
 import type { Observable } from 'rxjs';
 import { CallerInterceptor } from './caller.interceptor.js';
 import { attach, enhancersOf, FILTERS, GUARDS, INTERCEPTORS } from './enhancers.js';
 import { GlobalGuard } from './global.guard.js';
-import { scanClasses } from './handlers.js';
 import type { Method } from './integration.js';
 import { integrations } from './integrations.js';
 import { MessageFilter, WideMessageFilter } from './message.filter.js';
@@ -60,27 +58,26 @@ function hasOneOwner(method: Method): boolean {
  * @param from the guard and interceptor of this application
  */
 export function addOwnEnhancers(
-  modules: ModulesContainer,
+  handlers: readonly Method[],
   from: { readonly guard: GlobalGuard; readonly interceptor: CallerInterceptor },
-  isWanted: (method: Method) => boolean,
 ): void {
-  for (const { module, type, methods } of [...scanClasses(modules)])
-    for (const method of methods.filter(isWanted)) {
-      if (!module.injectables.has(MessageGuard)) {
-        const [guard, interceptor] = [
-          { provide: MessageGuard, useValue: new MessageGuard(from.guard) },
-          { provide: MessageInterceptor, useValue: new MessageInterceptor(from.interceptor) },
-        ];
-        module.addInjectable(guard, 'guard');
-        module.addInjectable(interceptor, 'interceptor');
-      }
-      // On the class, so that they come before the class's own guards and interceptors too.
-      attach(GUARDS, type, MessageGuard, 'first');
-      attach(INTERCEPTORS, type, MessageInterceptor, 'first');
-      // Nest asks the last filter first. The class's serves a method that a constructor has bound.
-      attach(FILTERS, type, filter, 'last');
-      attach(FILTERS, method.handler, hasOneOwner(method) ? wideFilter : filter, 'last');
+  for (const method of handlers) {
+    const { module, type } = method;
+    if (!module.injectables.has(MessageGuard)) {
+      const [guard, interceptor] = [
+        { provide: MessageGuard, useValue: new MessageGuard(from.guard) },
+        { provide: MessageInterceptor, useValue: new MessageInterceptor(from.interceptor) },
+      ];
+      module.addInjectable(guard, 'guard');
+      module.addInjectable(interceptor, 'interceptor');
     }
+    // On the class, so that they come before the class's own guards and interceptors too.
+    attach(GUARDS, type, MessageGuard, 'first');
+    attach(INTERCEPTORS, type, MessageInterceptor, 'first');
+    // Nest asks the last filter first. The class's serves a method that a constructor has bound.
+    attach(FILTERS, type, filter, 'last');
+    attach(FILTERS, method.handler, hasOneOwner(method) ? wideFilter : filter, 'last');
+  }
 }
 
 export function hasOwnEnhancers({ type }: Method): boolean {

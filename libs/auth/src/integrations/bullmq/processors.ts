@@ -32,10 +32,12 @@ interface Explorer {
 const NO_EXPLORER =
   'has a rule, but Baton found no BullModule to enforce it in; import BullModule.registerQueue, of a version that Baton supports';
 
-export function isProcessor({ type, name, isController }: Method): boolean {
-  return (
-    !isController && name === 'process' && Reflect.hasMetadata('bullmq:processor_metadata', type)
-  );
+function isProcessorClass({ type, isController }: Pick<Method, 'type' | 'isController'>): boolean {
+  return !isController && Reflect.hasMetadata('bullmq:processor_metadata', type);
+}
+
+export function isProcessor(method: Method): boolean {
+  return method.name === 'process' && isProcessorClass(method);
 }
 
 /** By its methods, as the package does not export it. That of @nestjs/bull has only the second. */
@@ -118,7 +120,10 @@ class Processors implements Installed {
   /** Looks at the processors themselves, and so does not rely on the hook that it checks. */
   #refuseUnguardedWorkers(): void {
     const messages = new Set<string>();
-    for (const { module, type, methods } of scanClasses(this.application.modules)) {
+    for (const { module, type, methods } of scanClasses(
+      this.application.modules,
+      isProcessorClass,
+    )) {
       if (!methods.some(isProcessor)) continue;
       for (const { instance } of module.providers.values()) {
         const worker = instance instanceof type ? workerOf(instance) : undefined;
@@ -145,7 +150,7 @@ export async function guardProcessors(application: Application): Promise<Install
   // A worker could run a job before the start's own check.
   if (processors.guards() !== true)
     refuseStart(
-      scanMethods(application.modules)
+      scanMethods(application.modules, isProcessorClass)
         .filter((one) => isProcessor(one) && isRestrictive(declaredRules(one.type, one.handler)))
         .map(({ type }) => `${type.name} ${NO_EXPLORER}`),
     );

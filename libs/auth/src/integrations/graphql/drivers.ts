@@ -1,6 +1,6 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { isObject } from '../../base/json.js';
-import type { NestModuleRef } from '../../nest/handlers.js';
+import type { NestModuleRef } from '../../nest/integration.js';
 
 export interface Driver<Options> {
   start(options: Options): Promise<unknown>;

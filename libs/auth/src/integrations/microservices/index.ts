@@ -24,8 +24,8 @@ function isHandler({ isController, handler }: Method): boolean {
 }
 
 async function guardHandlers(application: Application): Promise<void> {
-  application.enhance(isHandler);
-  const methods = scanMethods(application.modules).filter(({ isController }) => isController);
+  const methods = scanMethods(application.modules, ({ isController }) => isController);
+  application.enhance(methods.filter(isHandler));
   const nest = await loadIfUsed(methods, isHandler, () => import('@nestjs/microservices'));
   if (!nest) return;
   const decorators = [

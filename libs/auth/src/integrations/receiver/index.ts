@@ -1,5 +1,5 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { scanClasses, scanMethods, type ScannedMethod } from '../../nest/handlers.js';
+import { scanClasses, type ScannedClass, type ScannedMethod } from '../../nest/handlers.js';
 import type { Application, Integration, Method } from '../../nest/integration.js';
 import { declaredRules } from '../../nest/rules.js';
 import { refuseStart } from '../../nest/unenforced-rules.js';
@@ -27,8 +27,8 @@ function refuseStacked(methods: readonly ScannedMethod[]): void {
 }
 
 /** Marks each method as Nest's guards will see it, and serves the instances into which Nest injects nothing. */
-function meetReceivers({ modules }: Application): void {
-  for (const { module, type, methods } of scanClasses(modules)) {
+function meetReceivers({ modules }: Application, classes = [...scanClasses(modules)]): void {
+  for (const { module, type, methods } of classes) {
     refuseStacked(methods);
     for (const method of methods)
       readerOf(method)?.mark(type.prototype as object, method.name, method.handler);
@@ -39,9 +39,9 @@ function meetReceivers({ modules }: Application): void {
   }
 }
 
-function warnOfUnread({ modules, runtime }: Application): void {
+function warnOfUnread({ runtime }: Application, classes: readonly ScannedClass[]): void {
   if (runtime.settings.guard !== 'all') return;
-  for (const method of scanMethods(modules)) {
+  for (const method of classes.flatMap(({ methods }) => methods)) {
     const { type, name, handler } = method;
     const from = packageOf(method);
     if (from && !readerOf(method) && declaredRules(type, handler).length === 0)
@@ -70,8 +70,9 @@ export const receiver: Integration = {
         readerOf(method) !== undefined ||
         `has a rule, but Baton cannot read the messages of ${packageOf(method)}; ${ADD_RECEIVES}`,
       onModuleInit() {
-        meetReceivers(application);
-        warnOfUnread(application);
+        const classes = [...scanClasses(application.modules)];
+        meetReceivers(application, classes);
+        warnOfUnread(application, classes);
       },
     };
   },

@@ -6,7 +6,11 @@ export function isSocketClass(type: Type): boolean {
   return Reflect.hasMetadata('websockets:is_gateway', type);
 }
 
-export function isMessageHandler({ type, handler, isController }: Omit<Method, 'name'>): boolean {
+export function isMessageHandler({
+  type,
+  handler,
+  isController,
+}: Omit<Method, 'module' | 'name'>): boolean {
   return (
     !isController &&
     Reflect.hasMetadata('websockets:message_mapping', handler) &&

@@ -15,8 +15,8 @@ import { SocketServers } from './socket-servers.js';
 import { SUPPORTS } from './supports.js';
 
 async function guardHandlers(application: Application): Promise<void> {
-  application.enhance(isMessageHandler);
-  const methods = scanMethods(application.modules).filter(({ isController }) => !isController);
+  const methods = scanMethods(application.modules, ({ isController }) => !isController);
+  application.enhance(methods.filter(isMessageHandler));
   const nest = await loadIfUsed(methods, isMessageHandler, () => import('@nestjs/websockets'));
   if (!nest) return;
   const type = probeClass(nest.WebSocketGateway()) as Type;

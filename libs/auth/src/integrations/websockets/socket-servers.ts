@@ -75,9 +75,8 @@ export class SocketServers {
 
   /** Nest serves none that a factory makes, or that is given as a value. */
   #gateways(): ScannedClass[] {
-    return [...scanClasses(this.modules)].filter(
-      ({ module, type }) =>
-        isSocketClass(type) && [...module.providers.values()].some((one) => one.metatype === type),
+    return [...scanClasses(this.modules, ({ type }) => isSocketClass(type))].filter(
+      ({ module, type }) => [...module.providers.values()].some((one) => one.metatype === type),
     );
   }
 

@@ -34,17 +34,18 @@ export function controllerScopes(
   const start =
     (config.getGlobalPrefixOptions().exclude?.length ? `(?:${prefix})?` : prefix) +
     (config.getVersioning()?.type === VersioningType.URI ? '(?:/[^/]+)?' : '');
-  const routes = [...scanClasses(modules)].flatMap(({ module, type, methods }) =>
-    methods.filter(isRoute).map(({ handler }) => {
-      const [base = ''] = pathsOn(module.metatype, MODULE_PATH + modules.applicationId);
-      const paths = pathsOn(type).flatMap((outer) =>
-        pathsOn(handler).map((inner) => patternOf(`${base}/${outer}/${inner}`)),
-      );
-      return {
-        pattern: new RegExp(`^${start}(?:${paths.join('|')})/?$`),
-        scopes: scopesOf(declaredRules(type, handler)),
-      };
-    }),
+  const routes = [...scanClasses(modules, ({ isController }) => isController)].flatMap(
+    ({ module, type, methods }) =>
+      methods.filter(isRoute).map(({ handler }) => {
+        const [base = ''] = pathsOn(module.metatype, MODULE_PATH + modules.applicationId);
+        const paths = pathsOn(type).flatMap((outer) =>
+          pathsOn(handler).map((inner) => patternOf(`${base}/${outer}/${inner}`)),
+        );
+        return {
+          pattern: new RegExp(`^${start}(?:${paths.join('|')})/?$`),
+          scopes: scopesOf(declaredRules(type, handler)),
+        };
+      }),
   );
   return {
     scopes: routes.flatMap(({ scopes }) => scopes),
