@@ -2,21 +2,13 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { AuthHealth } from '@baton/auth';
+import { AuthRuntime } from '@baton/auth/private/server';
 import { SignJWT } from 'jose';
 import { keyPair } from '../support/keys.js';
 import { makeCertificates } from '../support/certificates.js';
 import { later } from '../support/clean-up.js';
 import { advance, eventually } from '../support/clock.js';
-import {
-  call,
-  freePort,
-  json,
-  keepAlive,
-  outcome,
-  serve,
-  startIssuer,
-  times,
-} from '../support/http.js';
+import { call, freePort, json, outcome, serve, startIssuer, times } from '../support/http.js';
 import { startApp, startChain } from '../support/nest-app.js';
 import { describeWith } from '../support/programs.js';
 
@@ -193,19 +185,20 @@ describe('keys', () => {
   it('fetches once per cooldown for 10,000 unknown kids, and locks no valid token out', async () => {
     const { issuer, app } = await startReady({ keys: { cooldown: '4m' } });
     advance(240);
-    const agent = keepAlive(16);
+    const { verifier } = app.nest.get(AuthRuntime);
     const [, claims, signature] = issuer.user('alice').split('.');
     const forged = (kid) =>
       `${Buffer.from(JSON.stringify({ alg: 'ES256', kid })).toString('base64url')}.${claims}.${signature}`;
     for (let round = 0; round < 20; round++) {
       const refused = times(500, (index) =>
-        outcome(app.call('/whoami', { agent, token: forged(`${round}-${index}`) })),
+        (async () => verifier.verify(forged(`${round}-${index}`)))().catch(({ code }) => code),
       );
       expect(await app.judge(issuer.user(`user${round}`))).toBe('200');
-      expect(new Set(await refused)).toEqual(new Set(['401 invalid_token']));
+      expect(await app.judge(forged(`${round}`))).toBe('401 invalid_token');
+      expect(new Set(await refused)).toEqual(new Set(['invalid_token']));
     }
     expect(keyFetches(issuer)).toBe(2);
-  }, 180_000);
+  });
 
   const { publicKey, privateKey } = keyPair('ec', { namedCurve: 'P-256' });
   const jwk = publicKey.export({ format: 'jwk' });
